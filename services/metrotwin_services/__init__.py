@@ -1,0 +1,1 @@
+"""Thin processes that tie the library to topics, clocks and ports."""

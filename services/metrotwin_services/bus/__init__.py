@@ -1,0 +1,1 @@
+"""One small bus interface, with an in-process bus and Kafka behind it."""

@@ -1,0 +1,1 @@
+"""The `metrotwin` command. Commands import late, so that `--help` answers at once."""

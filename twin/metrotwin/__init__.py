@@ -1,0 +1,1 @@
+"""A digital twin of a metro line that cuts its electricity bill."""

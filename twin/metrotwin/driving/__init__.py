@@ -1,0 +1,1 @@
+"""Train dynamics and energy-optimal speed profiles."""

@@ -1,0 +1,1 @@
+"""Validated data: line, train, network, timetable, scenario and messages."""

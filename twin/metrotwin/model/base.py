@@ -1,0 +1,38 @@
+"""What every validated model shares."""
+
+from typing import Annotated
+
+from pydantic import BaseModel, ConfigDict, Field, StringConstraints
+
+GRAVITY_MS2 = 9.81
+JOULES_PER_KWH = 3.6e6
+KMH_PER_MS = 3.6
+SECONDS_PER_HOUR = 3600
+MAX_POSITION_M = 1_000_000
+
+Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=200)]
+Position = Annotated[float, Field(ge=-MAX_POSITION_M, le=MAX_POSITION_M)]
+Efficiency = Annotated[float, Field(gt=0, le=1)]
+Share = Annotated[float, Field(ge=0, le=1)]
+
+
+class Model(BaseModel):
+    """Immutable and, with tuples for lists, hashable by content. Unknown keys are errors."""
+
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        populate_by_name=True,
+        serialize_by_alias=True,
+        coerce_numbers_to_str=True,
+        use_attribute_docstrings=True,
+    )
+
+
+class FieldError(ValueError):
+    """Raised in a validator to blame a key below the model, so that its line can be named."""
+
+    def __init__(self, cause: str, *path: str | int):
+        super().__init__(cause)
+        self.path = path

@@ -1,0 +1,13 @@
+"""The one error that users see."""
+
+from pathlib import Path
+
+
+class InputError(ValueError):
+    """Bad input or an impossible request, worded for the person who must mend it."""
+
+    def __init__(self, cause: str, file: str | Path | None = None, place: str | None = None):
+        self.cause = cause
+        self.file = None if file is None else str(file)
+        self.place = place
+        super().__init__(": ".join(part for part in (self.file, place, cause) if part))

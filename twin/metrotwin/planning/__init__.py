@@ -1,0 +1,1 @@
+"""Timetable optimizers, limits and conflict checks."""

@@ -1,0 +1,1 @@
+"""DC traction power flow and wayside devices."""

@@ -1,0 +1,1 @@
+"""The SimPy twin: trains, signalling, substations and the energy ledger."""

@@ -1,0 +1,1 @@
+"""On-board storage: physics and charge plans."""
