@@ -1,0 +1,111 @@
+"""The track's speed limits, gradients, curves and tunnels, by position."""
+
+from itertools import pairwise
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from metrotwin.model.base import FieldError, Model, Position
+
+MAX_ENTRIES = 20_000
+UNLIMITED_KMH = 1000.0
+MIN_RADIUS_M = 10
+
+
+class SpeedLimit(Model):
+    """A limit that holds from its position up to the next one, in both directions."""
+
+    position_m: Position
+    """Where the limit starts."""
+    speed_kmh: float = Field(ge=1, le=UNLIMITED_KMH)
+    """Highest speed allowed."""
+
+
+class Gradient(Model):
+    """A slope that holds from its position up to the next one."""
+
+    position_m: Position
+    """Where the slope starts."""
+    slope_permil: float = Field(ge=-300, le=300)
+    """Metres of rise per kilometre, positive uphill towards rising positions."""
+
+
+class Stretch(Model):
+    """A part of the track."""
+
+    from_m: Position
+    """Lower end."""
+    to_m: Position
+    """Upper end."""
+
+    @model_validator(mode="after")
+    def _check_ends(self) -> Self:
+        if self.to_m <= self.from_m:
+            raise FieldError(f"must be greater than from_m ({self.from_m:g})", "to_m")
+        return self
+
+
+class Curve(Stretch):
+    """A curve of constant radius."""
+
+    radius_m: float = Field(ge=MIN_RADIUS_M, le=1e9)
+    """Radius, whichever way the track turns."""
+
+
+class Tunnel(Stretch):
+    """A tunnel, where the air resists more."""
+
+    drag_factor: float = Field(default=2, ge=1, le=20)
+    """Multiplies the train's `c_kn_per_kmh2`. The default is assumed."""
+
+
+class Track(Model):
+    """A line's alignment. With no keys it is level, straight, open and unlimited."""
+
+    speed_limits: tuple[SpeedLimit, ...] = Field(default=(), max_length=MAX_ENTRIES)
+    """Speed limits by rising position. The first also holds before its position."""
+    gradients: tuple[Gradient, ...] = Field(default=(), max_length=MAX_ENTRIES)
+    """Gradients by rising position. The first also holds before its position."""
+    curves: tuple[Curve, ...] = Field(default=(), max_length=MAX_ENTRIES)
+    """Curves by rising position, without overlap."""
+    tunnels: tuple[Tunnel, ...] = Field(default=(), max_length=MAX_ENTRIES)
+    """Tunnels by rising position, without overlap."""
+    stops_m: Annotated[tuple[Position, ...], Field(max_length=MAX_ENTRIES)] = ()
+    """Stopping places, as a TTOBench file lists them. The outer two are the track's ends."""
+    altitude_m: float = Field(default=0, ge=-10_000, le=10_000)
+    """Altitude where the first gradient starts. Only plots use it."""
+
+    @model_validator(mode="after")
+    def _check_order(self) -> Self:
+        for key in ("speed_limits", "gradients"):
+            for index, (before, after) in enumerate(pairwise(getattr(self, key)), start=1):
+                if after.position_m <= before.position_m:
+                    cause = f"positions must rise: {after.position_m:g} after {before.position_m:g}"
+                    raise FieldError(cause, key, index, "position_m")
+        for key in ("curves", "tunnels"):
+            for index, (before, after) in enumerate(pairwise(getattr(self, key)), start=1):
+                if after.from_m < before.to_m:
+                    cause = f"starts before the previous one ends, at {before.to_m:g} m"
+                    raise FieldError(cause, key, index, "from_m")
+        return self
+
+    def speed_limit_kmh(self, position_m: float) -> float:
+        """The limit at one point of the track."""
+        if not self.speed_limits:
+            return UNLIMITED_KMH
+        passed = [limit for limit in self.speed_limits if limit.position_m <= position_m]
+        return (passed[-1] if passed else self.speed_limits[0]).speed_kmh
+
+    def restricted(self, from_m: float, to_m: float, speed_kmh: float) -> "Track":
+        """This track with a temporary limit between two positions, given in either order."""
+        low_m, high_m = sorted((from_m, to_m))
+        # The first limit also holds before its position, so one must precede the restriction.
+        starts_m = {limit.position_m for limit in self.speed_limits} | {low_m - 1, low_m, high_m}
+        limits: list[SpeedLimit] = []
+        for position_m in sorted(starts_m):
+            limit_kmh = self.speed_limit_kmh(position_m)
+            if low_m <= position_m < high_m:
+                limit_kmh = min(limit_kmh, speed_kmh)
+            if not limits or limit_kmh != limits[-1].speed_kmh:
+                limits.append(SpeedLimit(position_m=position_m, speed_kmh=limit_kmh))
+        return self.model_copy(update={"speed_limits": tuple(limits)})
