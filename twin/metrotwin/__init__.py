@@ -1,1 +1,39 @@
-"""A digital twin of a metro line that cuts its electricity bill."""
+"""A digital twin of a metro line that cuts its electricity bill.
+
+The names here are the library's whole public surface; the modules below are internal. Each name
+is imported when first used, so that the command starts quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from metrotwin.driving.drive import drive as drive
+    from metrotwin.formats.scenario_file import read_scenario as read_scenario
+    from metrotwin.formats.ttobench import read_track as read_track
+    from metrotwin.formats.ttobench import read_train as read_train
+    from metrotwin.model.errors import InputError as InputError
+    from metrotwin.planning.check import check as check
+    from metrotwin.simulation.lockstep import simulate as simulate
+
+_MODULES = {
+    "InputError": "model.errors",
+    "check": "planning.check",
+    "drive": "driving.drive",
+    "read_scenario": "formats.scenario_file",
+    "read_track": "formats.ttobench",
+    "read_train": "formats.ttobench",
+    "simulate": "simulation.lockstep",
+}
+
+__all__ = sorted(_MODULES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'metrotwin' has no attribute {name!r}")
+    return getattr(import_module(f"metrotwin.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

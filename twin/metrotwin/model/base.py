@@ -1,6 +1,7 @@
 """What every validated model shares."""
 
-from typing import Annotated
+from collections.abc import Iterable, Mapping
+from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, ConfigDict, Field, StringConstraints
 
@@ -29,6 +30,13 @@ class Model(BaseModel):
         use_attribute_docstrings=True,
     )
 
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        copy = super().model_copy(update=update, deep=deep)
+        # Cached properties were worked out from the old fields.
+        for cached in copy.__dict__.keys() - type(self).model_fields.keys():
+            del copy.__dict__[cached]
+        return copy
+
 
 class FieldError(ValueError):
     """Raised in a validator to blame a key below the model, so that its line can be named."""
@@ -36,3 +44,14 @@ class FieldError(ValueError):
     def __init__(self, cause: str, *path: str | int):
         super().__init__(cause)
         self.path = path
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """`; did you mean 'x'?` if something known is close, or else a short list of what is."""
+    from difflib import get_close_matches
+
+    names = {name.casefold(): name for name in known}
+    if close := get_close_matches(word.casefold(), names, n=1):
+        return f"; did you mean {names[close[0]]!r}?"
+    listed = list(names.values())
+    return f"; known: {', '.join(listed[:12])}{', …' * (len(listed) > 12)}" if listed else ""

@@ -1,0 +1,78 @@
+"""Writing files so that a failure leaves nothing half-written, and users' text stays text."""
+
+import csv
+import io
+import json
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from metrotwin.model.errors import InputError
+
+Content = str | bytes | Iterable[str]
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def write_text(path: str | Path, content: Content) -> None:
+    write_folder(Path(path).parent, {Path(path).name: content})
+
+
+def write_folder(folder: str | Path, files: Mapping[str, Content]) -> None:
+    """Write every file under a draft name first; only then replace what was there."""
+    folder = prepare_folder(folder)
+    drafts = {folder / name: folder / f".{name}.{os.getpid()}.part" for name in files}
+    target = folder
+    try:
+        for (target, draft), content in zip(drafts.items(), files.values(), strict=True):
+            if target.is_dir():
+                raise InputError("is a folder, where a file must go", target)
+            with draft.open("wb") as file:
+                for chunk in [content] if isinstance(content, str | bytes) else content:
+                    file.write(chunk if isinstance(chunk, bytes) else chunk.encode())
+        for target, draft in drafts.items():
+            draft.replace(target)
+    except OSError as error:
+        raise InputError(f"cannot be written: {error.strerror}", target) from None
+    finally:
+        for draft in drafts.values():
+            draft.unlink(missing_ok=True)
+
+
+def prepare_folder(folder: str | Path) -> Path:
+    """Call this before long work, so that a bad `--out` is refused at once."""
+    try:
+        Path(folder).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot be used as a folder: {error.strerror}", folder) from None
+    if not os.access(folder, os.W_OK):
+        raise InputError("cannot be written to", folder)
+    return Path(folder)
+
+
+def as_cell(text: str) -> str:
+    """Put an apostrophe before what a spreadsheet would run as a formula."""
+    return f"'{text}" if text.lstrip("'").startswith(_FORMULA_STARTS) else text
+
+
+def from_cell(cell: str) -> str:
+    """The inverse of `as_cell`."""
+    is_guarded = cell.startswith("'") and cell.lstrip("'").startswith(_FORMULA_STARTS)
+    return cell[1:] if is_guarded else cell
+
+
+def csv_lines(rows: Iterable[Sequence[object]]) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(
+        [as_cell(cell) if isinstance(cell, str) else cell for cell in row] for row in rows
+    )
+    return text.getvalue()
+
+
+def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    return csv_lines([header]) + csv_lines(rows)
+
+
+def json_text(data: Any) -> str:
+    return json.dumps(data, indent=2, ensure_ascii=False, allow_nan=False) + "\n"

@@ -1,0 +1,42 @@
+"""Scenario files, and the bundled ones by name."""
+
+from functools import partial
+from pathlib import Path
+
+from metrotwin import examples
+from metrotwin.formats.text import read_text
+from metrotwin.formats.ttobench import read_track
+from metrotwin.formats.validation import validated
+from metrotwin.formats.yaml_tree import line_of, parse_yaml
+from metrotwin.model.errors import InputError
+from metrotwin.model.scenario import Scenario
+
+MAX_SCENARIO_BYTES = 8 * 2**20
+
+BUNDLED = {path.stem: path for path in sorted(Path(examples.__file__).parent.glob("*.yaml"))}
+
+
+def read_scenario(source: str | Path = "yizhuang") -> Scenario:
+    """Read a scenario from a YAML file, or a bundled one by its name."""
+    path = _locate(source)
+    tree = parse_yaml(read_text(path, MAX_SCENARIO_BYTES), path)
+    if not isinstance(tree, dict):
+        raise InputError("is not a scenario, which starts with `format: 1`", path)
+    line = tree.get("line")
+    if isinstance(line, dict) and isinstance(line.get("track"), str):
+        # Windows users write backslashes.
+        track_path = path.parent / line["track"].replace("\\", "/")
+        if not track_path.is_file():
+            place = f"line {line_of(tree, ('line', 'track'))}, line.track"
+            raise InputError(f"there is no file {track_path}", path, place)
+        line["track"] = read_track(track_path)
+    return validated(Scenario, tree, path, partial(line_of, tree))
+
+
+def _locate(source: str | Path) -> Path:
+    path = Path(source)
+    if str(source) in BUNDLED and not path.is_file():
+        return BUNDLED[str(source)]
+    if not path.exists():
+        raise InputError(f"no such file, nor a bundled scenario ({', '.join(BUNDLED)})", source)
+    return path

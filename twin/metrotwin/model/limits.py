@@ -1,0 +1,37 @@
+"""How far a plan or an adjustment may depart from the published timetable."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from metrotwin.model.base import Model
+
+Allowance = Annotated[int, Field(ge=0, le=1800)]
+
+
+class Leeway(Model):
+    shorter: Allowance = 0
+    """Seconds that may be taken off."""
+    longer: Allowance = 0
+    """Seconds that may be added."""
+
+
+class Limits(Model):
+    dwell_s: Leeway = Leeway(shorter=5, longer=5)
+    """For each dwell."""
+    run_s: Leeway = Leeway(shorter=10, longer=10)
+    """For each running time."""
+    shift_s: Allowance = 20
+    """For any arrival or departure between the ends of a trip, either way."""
+    terminal_shift_s: Allowance = 20
+    """For a trip's first departure and last arrival, either way."""
+    trip_longer_s: Allowance = 0
+    """For the time from end to end."""
+    min_headway_s: Allowance = 90
+    """Between two departures, and two arrivals, at one platform."""
+    platform_gap_s: Allowance = 45
+    """From one train leaving a platform to the next arriving, unless published closer."""
+    min_turnback_s: Allowance = 60
+    """From a train's last arrival to the departure of its block's next trip."""
+    early_departures: bool = True
+    """False forbids leaving any station before the published time."""

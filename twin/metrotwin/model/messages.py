@@ -1,0 +1,362 @@
+"""The messages on the bus. Times are seconds since the service day's midnight."""
+
+from collections.abc import Sequence
+from enum import StrEnum
+from functools import cache
+from typing import Annotated, Any, ClassVar, Literal, Protocol, Self, TypeVar, Union
+
+from pydantic import Field, TypeAdapter, model_validator
+
+from metrotwin.model.base import Model, Name, Position
+from metrotwin.model.energy import Energy, Punctuality
+from metrotwin.model.line import Direction
+from metrotwin.model.scenario import Scenario
+from metrotwin.model.timetable import Timetable
+from metrotwin.model.train import Style
+
+Second = Annotated[int, Field(ge=-86_400, le=10 * 86_400)]
+Kilowatts = Annotated[float, Field(ge=-1e6, le=1e6)]
+
+
+class Topic(StrEnum):
+    TRAINS = "metrotwin.trains"
+    POWER = "metrotwin.power"
+    PLANS = "metrotwin.plans"
+    ADJUSTMENTS = "metrotwin.adjustments"
+    OUTCOMES = "metrotwin.outcomes"
+    DEAD_LETTER = "metrotwin.dead-letter"
+
+
+class Message(Model):
+    topic: ClassVar[Topic]
+
+    type: str
+    version: Literal[1] = 1
+    """Raised only by a change that an old reader would misread."""
+    id: str = Field(min_length=1, max_length=500)
+    """The same when a message is delivered again, and unique otherwise."""
+    line: Name
+    """The scenario's name, and the message's key."""
+    run: Name
+    """Changes whenever the line's twin or feed starts afresh."""
+    sequence: int = Field(ge=0)
+    """Rises with each message of one sender."""
+    time_s: Second
+    """The line's clock when the message was made."""
+
+
+class Plan(Message):
+    """Opens a run: all that a service needs to know of the line. It never holds the seed."""
+
+    topic = Topic.PLANS
+    type: Literal["plan"] = "plan"
+    mode: Literal["simulated", "observed"] = "simulated"
+    """`observed` if the trains are real ones, followed through a feed."""
+    scenario: Scenario
+    timetable: Timetable
+    """What trains follow when they have no advice. Limits refer to the scenario's own times."""
+
+
+class Arrival(Message):
+    """A train has stopped at a platform."""
+
+    topic = Topic.TRAINS
+    type: Literal["arrival"] = "arrival"
+    trip: str
+    station: str
+    delay_s: int
+    """Against the plan; negative if early."""
+
+
+class Departure(Message):
+    """A train has left a platform."""
+
+    topic = Topic.TRAINS
+    type: Literal["departure"] = "departure"
+    trip: str
+    station: str
+    delay_s: int
+    run_s: int | None = None
+    """The running time that it set out to keep, if known."""
+    style: Style = "standard"
+    boarded_s: Second | None = None
+    """When passengers would have let the doors close, if known."""
+
+
+class TrainState(Model):
+    trip: str
+    track: Direction
+    position_m: Position
+    speed_ms: float = Field(ge=0, le=200)
+    power_kw: Kilowatts
+    """What it asks of the line over this second, auxiliaries included; negative if it offers."""
+    phase: Literal["dwell", "power", "hold", "coast", "brake", "signal"]
+    """`signal`: standing between stations."""
+    station: str
+    """Where it stands, or else its next stop."""
+    due_s: Second
+    """When it arrived at that station, or expects to."""
+    delay_s: int
+    held_until_s: Second | None = None
+    """Set while an operator's hold applies at that station."""
+    stored_kwh: float | None = None
+    """The energy in its on-board store, if it has one."""
+
+
+class Snapshot(Message):
+    """Every train on the line, once a second, after that second's arrivals and departures."""
+
+    topic = Topic.TRAINS
+    type: Literal["snapshot"] = "snapshot"
+    trains: tuple[TrainState, ...] = Field(max_length=2000)
+    out_of_service: tuple[str, ...] = ()
+    """Substations that are switched out."""
+
+
+class SubstationState(Model):
+    id: str
+    voltage_v: float
+    power_kw: float
+    """What its rectifier delivers."""
+    in_service: bool = True
+
+
+class Totals(Model):
+    supplied_kw: float
+    """In the last second."""
+    energy_kwh: Energy
+    """Since the run began, so that a lost message loses no energy."""
+    punctuality: Punctuality
+
+
+class Power(Message):
+    """The twin's own power flow and ledger, once a second."""
+
+    topic = Topic.POWER
+    type: Literal["power"] = "power"
+    totals: Totals
+    shadow: Totals | None = None
+    """The same line under the regulator alone."""
+    substations: tuple[SubstationState, ...] = ()
+    train_v: dict[str, float] = Field(default_factory=dict)
+    """By trip."""
+
+
+class Flow(Message):
+    """The power flow that the powerflow service worked out from a snapshot."""
+
+    topic = Topic.POWER
+    type: Literal["flow"] = "flow"
+    supplied_kw: float
+    line_loss_kw: float
+    substations: tuple[SubstationState, ...]
+    train_v: dict[str, float]
+
+
+class Alarm(Message):
+    """A limit was passed, or is kept again."""
+
+    topic = Topic.POWER
+    type: Literal["alarm"] = "alarm"
+    kind: Literal["low-voltage", "high-voltage", "overload", "outage", "meter-residual"]
+    subject: str
+    """The trip or substation."""
+    active: bool
+    text: str
+
+
+class ForecastPeak(Model):
+    id: str
+    peak_kw: float
+    at_s: Second
+
+
+class Forecast(Message):
+    """Each substation's highest load from now until `until_s`, if trains keep to the plan."""
+
+    topic = Topic.POWER
+    type: Literal["forecast"] = "forecast"
+    until_s: Second
+    substations: tuple[ForecastPeak, ...]
+
+
+class MeterReading(Message):
+    """The energy that a substation's meter counted over the `period_s` up to `time_s`."""
+
+    topic = Topic.POWER
+    type: Literal["meter-reading"] = "meter-reading"
+    substation: str
+    period_s: int = Field(ge=1, le=86_400)
+    energy_kwh: float
+
+
+class Residual(Message):
+    """A meter reading beside the computed energy of the same period."""
+
+    topic = Topic.POWER
+    type: Literal["residual"] = "residual"
+    substation: str
+    period_s: int
+    metered_kwh: float
+    computed_kwh: float
+
+
+class Option(Model):
+    departure_s: Second
+    run_s: int = Field(ge=1, le=86_400)
+    style: Style = "standard"
+
+
+class Adjustment(Message):
+    """Advice for one departure. The train takes the first option that it can still make.
+
+    Later advice for the same departure replaces it. Past its last option it has expired, and the
+    regulator decides.
+    """
+
+    topic = Topic.ADJUSTMENTS
+    type: Literal["adjustment"] = "adjustment"
+    trip: str
+    station: str
+    options: tuple[Option, ...] = Field(min_length=1, max_length=600)
+    """By rising departure time."""
+    expected_saving_kwh: float | None = None
+    """The adviser's own estimate, against the regulator's choice."""
+    reason: Literal["energy", "recovery"] = "energy"
+
+    @model_validator(mode="after")
+    def _options_are_in_order(self) -> Self:
+        departures_s = [option.departure_s for option in self.options]
+        if departures_s != sorted(set(departures_s)):
+            raise ValueError("options must be listed by rising departure_s, each second once")
+        return self
+
+
+Action = Literal[
+    "pause",
+    "resume",
+    "speed",
+    "optimizer-on",
+    "optimizer-off",
+    "hold",
+    "substation-out",
+    "substation-in",
+]
+
+
+class Command(Message):
+    """An operator's order to a simulated line."""
+
+    topic = Topic.ADJUSTMENTS
+    type: Literal["command"] = "command"
+    action: Action
+    trip: str | None = None
+    """For `hold`."""
+    station: str | None = None
+    """For `hold`; if absent, where the train stands or next stops."""
+    duration_s: int | None = Field(default=None, ge=1, le=1800)
+    """For `hold`."""
+    substation: str | None = None
+    """For `substation-out` and `substation-in`."""
+    speed: float | None = Field(default=None, gt=0, le=10_000)
+    """For `speed`: simulated seconds per second."""
+
+
+class Outcome(Message):
+    """What became of a piece of advice or a command. Each gets one."""
+
+    topic = Topic.OUTCOMES
+    type: Literal["outcome"] = "outcome"
+    answers: str
+    """Its id."""
+    status: Literal["applied", "rejected"]
+    reason: (
+        Literal["limit", "signalling", "late", "expired", "superseded", "unknown", "off"] | None
+    ) = None
+    """Why it was rejected."""
+    detail: str = ""
+    """The same in words."""
+    trip: str | None = None
+    station: str | None = None
+    option: Option | None = None
+    """The option that the train took."""
+
+
+class FeedStatus(Model):
+    age_s: float | None = None
+    """Of the newest report; absent before the first."""
+    stale: bool
+    matched_trips: int
+    unmatched_trips: int
+    rejected: int
+
+
+class Status(Message):
+    """A service's heartbeat for one line, about once a second of real time."""
+
+    topic = Topic.OUTCOMES
+    type: Literal["status"] = "status"
+    service: Name
+    state: Literal["running", "paused", "finished"] = "running"
+    speed: float | None = None
+    """From the twin: simulated seconds per second."""
+    optimizer_on: bool | None = None
+    """From the twin: whether it takes advice."""
+    feed: FeedStatus | None = None
+
+
+class DeadLetter(Message):
+    """Something that could not be read or handled. `line` and `run` are `-` if unknown."""
+
+    topic = Topic.DEAD_LETTER
+    type: Literal["dead-letter"] = "dead-letter"
+    found_on: str
+    reason: str
+    excerpt: str
+
+
+MESSAGE_TYPES: tuple[type[Message], ...] = tuple(Message.__subclasses__())
+
+SomeMessage = TypeVar("SomeMessage", bound=Message)
+
+
+class Listener(Protocol):
+    """A service's logic for one run of one line, built from that run's `Plan`."""
+
+    def handle(self, messages: Sequence[Message]) -> list[Message]:
+        """Take in a batch, perhaps with repeats and out of order, and answer for the present."""
+
+
+class Sender:
+    """Fills in the envelope of each message that one service sends about one run."""
+
+    def __init__(self, name: str, line: str, run: str):
+        self._name, self._line, self._run = name, line, run
+        self._sequence = 0
+
+    def make(self, kind: type[SomeMessage], time_s: int, **fields: Any) -> SomeMessage:
+        self._sequence += 1
+        # The time keeps ids apart when a restarted service counts from 1 again.
+        envelope: dict[str, Any] = {
+            "id": f"{self._run}/{self._name}/{time_s}/{self._sequence}",
+            "line": self._line,
+            "run": self._run,
+            "sequence": self._sequence,
+            "time_s": time_s,
+        }
+        return kind(**envelope, **fields)
+
+
+@cache
+def _any_message() -> TypeAdapter[Message]:
+    kinds: Any = Union[MESSAGE_TYPES]  # type: ignore[valid-type]  # noqa: UP007
+    return TypeAdapter(Annotated[kinds, Field(discriminator="type")])
+
+
+def encode(message: Message) -> bytes:
+    return message.model_dump_json(exclude_none=True).encode()
+
+
+def decode(value: bytes) -> Message:
+    """Raises pydantic's `ValidationError`. Unknown fields are ignored, at any depth."""
+    return _any_message().validate_json(value, extra="ignore")

@@ -1,0 +1,178 @@
+"""A scenario: one line with its trains, its power supply and its published timetable."""
+
+from collections import defaultdict, deque
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Annotated, Any, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from metrotwin.model.base import FieldError, Model, Name, Share, suggestion
+from metrotwin.model.clock import MAX_TIME_S, Clock, format_clock
+from metrotwin.model.limits import Limits
+from metrotwin.model.line import MAX_STATIONS, Line
+from metrotwin.model.network import Network
+from metrotwin.model.service import MAX_TRIPS, Service
+from metrotwin.model.timetable import Timetable, Trip
+from metrotwin.model.train import Method, Style, Train
+
+SCENARIO_FORMAT = 1
+MAX_LEGS = 500_000
+
+
+class Disturbance(Model):
+    """Passengers need the published dwell, less a slack, plus a lognormal extra and any hold."""
+
+    dwell_slack_s: float = Field(default=0, ge=0, le=600)
+    """The part of a published dwell that is spare."""
+    dwell_extra_median_s: float = Field(default=0, ge=0, le=600)
+    """The median of the extra."""
+    dwell_extra_sigma: float = Field(default=0, ge=0, le=2)
+    """The standard deviation of the extra's logarithm."""
+    hold_probability: Share = 0
+    """The chance of a hold at a stop."""
+    hold_s: float = Field(default=0, ge=0, le=1800)
+    """The length of a hold."""
+
+
+class Driving(Model):
+    method: Method = "optimal"
+    """How trains drive between stops."""
+    levels_percent: tuple[Annotated[float, Field(ge=0, le=200)], ...] = Field((), max_length=32)
+    """An older ATO's only running times, in percent above the fastest. Any time if empty."""
+    styles: tuple[Style, ...] = Field(default=("standard",), min_length=1, max_length=3)
+    """The styles that the ATO can hold, and that live advice may therefore ask for."""
+
+
+class Tariff(Model):
+    price_per_kwh: float | None = Field(default=None, ge=0, le=1e6)
+    """What supplied energy costs."""
+    currency: Name = "EUR"
+    """Shown beside sums of money."""
+    co2_kg_per_kwh: float | None = Field(default=None, ge=0, le=10)
+    """The grid's emission factor."""
+
+
+class Scenario(Model):
+    format: int
+    """The version of this file's format: 1."""
+    name: Name
+    """Names the line in messages, metrics and reports."""
+    line: Line
+    """Stations and track."""
+    trains: dict[Name, Train] = Field(min_length=1, max_length=100)
+    """Train types, by a name of your choice."""
+    power: Network | None = None
+    """The DC supply. Without one, energy is the trains' own, and none is exchanged."""
+    services: tuple[Service, ...] = Field(min_length=1, max_length=2000)
+    """The published timetable."""
+    turnbacks: tuple[Name, ...] = Field(default=(), max_length=MAX_STATIONS)
+    """Stations where each arriving train works the first departure back that it can make."""
+    limits: Limits = Limits()
+    """How far a plan or an adjustment may depart from the published timetable."""
+    disturbance: Disturbance = Disturbance()
+    """What passengers do to dwells in a seeded run."""
+    driving: Driving = Driving()
+    """What the ATO or the drivers can do."""
+    tariff: Tariff = Tariff()
+    """Turns energy into money and CO2."""
+    live_start: Clock | None = None
+    """The time at which `live` opens. If absent, when the line is first at its busiest."""
+    assumed: tuple[Name, ...] | None = Field(default=None, max_length=200)
+    """Keys, as in `trains.b6.auxiliary_kw`, whose values are assumed; every report lists them.
+    If absent, the trains, the power supply and the disturbance count as assumed."""
+
+    @field_validator("format")
+    @classmethod
+    def _is_a_known_format(cls, number: int) -> int:
+        if number != SCENARIO_FORMAT:
+            raise ValueError(f"this release reads format {SCENARIO_FORMAT}, not {number}")
+        return number
+
+    @model_validator(mode="after")
+    def _parts_fit_together(self) -> Self:
+        for index in range(len(self.services)):
+            try:
+                self._check_service(index)
+            except FieldError as error:
+                raise FieldError(str(error), "services", index, *error.path) from None
+        for index, station in enumerate(self.turnbacks):
+            if station not in self.line.order:
+                cause = f"no station {station!r}{suggestion(station, self.line.order)}"
+                raise FieldError(cause, "turnbacks", index)
+        self._check_trips()
+        self.assumed_values()
+        return self
+
+    def _check_service(self, index: int) -> None:
+        service = self.services[index]
+        if any(other.name == service.name for other in self.services[:index]):
+            raise FieldError(f"two services are called {service.name!r}", "name")
+        service.check_against(self.line)
+        uses: list[tuple[str | None, tuple[str | int, ...]]] = [(service.train, ())]
+        uses += [(trip.train, ("trips", at)) for at, trip in enumerate(service.trips)]
+        for train, path in uses:
+            if train is not None and train not in self.trains:
+                cause = f"no train {train!r}{suggestion(train, self.trains)}"
+                raise FieldError(cause, *path, "train")
+
+    def _check_trips(self) -> None:
+        trips = sum(service.trip_count for service in self.services)
+        legs = sum(service.trip_count * len(service.run_s) for service in self.services)
+        for count, limit, what in ((trips, MAX_TRIPS, "trips"), (legs, MAX_LEGS, "runs")):
+            if count > limit:
+                raise FieldError(f"{count:,} {what} are past the limit of {limit:,}", "services")
+        for trip in self.timetable.trips:
+            if self.timetable.by_id[trip.id] is not trip:
+                raise FieldError(f"two trips are called {trip.id!r}", "services")
+            if trip.end_s > MAX_TIME_S:
+                cause = f"trip {trip.id} ends after {format_clock(MAX_TIME_S)}, the limit"
+                raise FieldError(cause, "services")
+
+    @cached_property
+    def timetable(self) -> Timetable:
+        """The published timetable, in order of departure."""
+        trips = [trip for service in self.services for trip in service.expand(self.line)]
+        trips.sort(key=lambda trip: trip.start_s)
+        return Timetable(trips=_chained(trips, self.turnbacks, self.limits.min_turnback_s))
+
+    def assumed_values(self) -> dict[str, Any]:
+        """Each assumed key with its value. A key inside a list stands for it in every item."""
+        keys = self.assumed
+        if keys is None:
+            keys = ("trains", "power", "disturbance") if self.power else ("trains", "disturbance")
+        tops = {key.partition(".")[0] for key in keys}
+        data = self.model_dump(mode="json", include=tops, exclude_none=True)
+        values = {key: _value_at(data, key.split(".")) for key in keys}
+        for index, key in enumerate(keys):
+            if values[key] is None:
+                raise FieldError(f"the scenario has no key {key!r}", "assumed", index)
+        return values
+
+
+def _value_at(data: Any, path: Sequence[str]) -> Any:
+    if not path:
+        return data
+    if isinstance(data, dict):
+        return _value_at(data.get(path[0]), path[1:])
+    if not isinstance(data, list) or not data:
+        return None
+    values = [_value_at(item, path) for item in data]
+    return values[0] if all(value == values[0] for value in values) else values
+
+
+def _chained(trips: list[Trip], turnbacks: Sequence[str], turnback_s: int) -> tuple[Trip, ...]:
+    """Give a block to each trip that has none: first in, first out at the turnback stations."""
+    if not turnbacks:
+        return tuple(trips)
+    free = [trip for trip in trips if trip.block is None]
+    arriving: dict[tuple[str, str, bool], deque[Trip]] = defaultdict(deque)
+    for trip in sorted(free, key=lambda trip: trip.end_s):
+        if trip.stations[-1] in turnbacks:
+            arriving[trip.stations[-1], trip.train, trip.track == "down"].append(trip)
+    blocks: dict[str, str] = {}
+    for trip in free:
+        waiting = arriving[trip.stations[0], trip.train, trip.track == "up"]
+        has_train = waiting and waiting[0].end_s + turnback_s <= trip.start_s
+        blocks[trip.id] = blocks[waiting.popleft().id] if has_train else f"from {trip.id}"
+    return tuple(trip.model_copy(update={"block": trip.block or blocks[trip.id]}) for trip in trips)

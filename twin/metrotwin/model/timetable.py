@@ -1,0 +1,112 @@
+"""Trips with their times, in whole seconds since the service day's midnight.
+
+A *leg* runs from one stop to the next. A trip's *events* alternate: event 2k is the departure of
+leg k and event 2k + 1 its arrival, so that the steps between events are run, dwell, run, …
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import Self
+
+from pydantic import model_validator
+
+from metrotwin.model.base import Model
+from metrotwin.model.line import Direction
+from metrotwin.model.train import Style
+
+
+class Trip(Model):
+    id: str
+    service: str
+    train: str
+    """A key of the scenario's `trains`."""
+    track: Direction
+    stations: tuple[str, ...]
+    """Where it stops, in calling order."""
+    departures_s: tuple[int, ...]
+    """From each station but the last."""
+    arrivals_s: tuple[int, ...]
+    """At each station but the first."""
+    loads_t: tuple[float, ...]
+    """The passengers' mass on each leg."""
+    styles: tuple[Style, ...] = ()
+    """How each leg is driven; empty if all are `standard`."""
+    block: str | None = None
+    """Trips of one block are worked by one train, in order of departure."""
+
+    @model_validator(mode="after")
+    def _has_one_value_per_leg(self) -> Self:
+        per_leg = (self.departures_s, self.arrivals_s, self.loads_t, self.styles or self.loads_t)
+        if self.legs < 1 or any(len(values) != self.legs for values in per_leg):
+            raise ValueError(f"trip {self.id} needs one departure, arrival and load per leg")
+        return self
+
+    @property
+    def legs(self) -> int:
+        return len(self.stations) - 1
+
+    @property
+    def start_s(self) -> int:
+        return self.departures_s[0]
+
+    @property
+    def end_s(self) -> int:
+        return self.arrivals_s[-1]
+
+    @cached_property
+    def events_s(self) -> tuple[int, ...]:
+        legs = zip(self.departures_s, self.arrivals_s, strict=True)
+        return tuple(time_s for leg in legs for time_s in leg)
+
+    def station_of(self, event: int) -> str:
+        return self.stations[(event + 1) // 2]
+
+    def run_s(self, leg: int) -> int:
+        return self.arrivals_s[leg] - self.departures_s[leg]
+
+    def dwell_s(self, leg: int) -> int:
+        """The dwell before a leg; none before the first."""
+        return self.departures_s[leg] - self.arrivals_s[leg - 1] if leg else 0
+
+    def style(self, leg: int) -> Style:
+        return self.styles[leg] if self.styles else "standard"
+
+    def retimed(self, events_s: Iterable[int], styles: Sequence[Style] = ()) -> Self:
+        times_s = tuple(map(int, events_s))
+        return self.model_copy(
+            update={
+                "departures_s": times_s[0::2],
+                "arrivals_s": times_s[1::2],
+                "styles": tuple(styles) if set(styles) - {"standard"} else (),
+            }
+        )
+
+
+class Timetable(Model):
+    trips: tuple[Trip, ...]
+
+    @cached_property
+    def by_id(self) -> dict[str, Trip]:
+        return {trip.id: trip for trip in self.trips}
+
+    @property
+    def start_s(self) -> int:
+        return min(trip.start_s for trip in self.trips)
+
+    @property
+    def end_s(self) -> int:
+        return max(trip.end_s for trip in self.trips)
+
+    @cached_property
+    def worked_before(self) -> dict[str, Trip]:
+        """For each trip that continues a block, the trip that brings its train."""
+        blocks = defaultdict(list)
+        for trip in sorted(self.trips, key=lambda trip: trip.start_s):
+            if trip.block is not None:
+                blocks[trip.block].append(trip)
+        return {
+            trips[index].id: trips[index - 1]
+            for trips in blocks.values()
+            for index in range(1, len(trips))
+        }

@@ -1,0 +1,87 @@
+"""Lists the limits that a timetable breaks and the conflicts that it holds."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+
+from metrotwin.model.clock import format_clock
+from metrotwin.model.scenario import Scenario
+from metrotwin.model.timetable import Timetable, Trip
+from metrotwin.planning.limits import Bounds, TripBounds
+
+
+@dataclass(frozen=True)
+class Violation:
+    rule: str
+    """`short-run`, `long-run`, `short-dwell`, `long-dwell`, `early`, `late`, `long-trip`,
+    `headway`, `platform` or `turnback`."""
+    trips: tuple[str, ...]
+    place: str
+    excess_s: int
+    text: str
+
+
+def check(scenario: Scenario, timetable: Timetable | None = None) -> list[Violation]:
+    """What is wrong with a timetable (by default the published one); empty if nothing is."""
+    return violations(Bounds(scenario), timetable or scenario.timetable)
+
+
+def violations(bounds: Bounds, timetable: Timetable) -> list[Violation]:
+    found = [each for trip in timetable.trips for each in _within_trip(trip, bounds.of(trip.id))]
+    return [*found, *_between_trips(bounds, timetable)]
+
+
+def _within_trip(trip: Trip, bounds: TripBounds) -> Iterator[Violation]:
+    def broken(rule: str, place: str, excess_s: int, text: str) -> Violation:
+        return Violation(rule, (trip.id,), place, excess_s, f"{trip.id} {text}")
+
+    for event, time_s in enumerate(trip.events_s):
+        earliest_s, latest_s = bounds.earliest_s[event], bounds.latest_s[event]
+        if not earliest_s <= time_s <= latest_s:
+            station = trip.station_of(event)
+            yield broken(
+                "early" if time_s < earliest_s else "late",
+                station,
+                max(earliest_s - time_s, time_s - latest_s),
+                f"{_verb(event)} {station} at {format_clock(time_s)}; the limits allow "
+                f"{format_clock(earliest_s)} to {format_clock(latest_s)}",
+            )
+    for step, (before_s, after_s) in enumerate(pairwise(trip.events_s)):
+        taken_s, least_s = after_s - before_s, bounds.shortest_s[step]
+        most_s = bounds.longest_s[step]
+        if not least_s <= taken_s <= most_s:
+            here, there = trip.station_of(step), trip.station_of(step + 1)
+            kind, where = ("dwell", f"at {here}") if step % 2 else ("run", f"{here} to {there}")
+            yield broken(
+                f"{'short' if taken_s < least_s else 'long'}-{kind}",
+                here,
+                max(least_s - taken_s, taken_s - most_s),
+                f"{kind}s {where} for {taken_s} s; train and limits allow {least_s} to {most_s} s",
+            )
+    if (excess_s := trip.end_s - trip.start_s - bounds.longest_trip_s) > 0:
+        text = f"takes {excess_s} s longer from end to end than the limits allow"
+        yield broken("long-trip", trip.stations[-1], excess_s, text)
+
+
+def _between_trips(bounds: Bounds, timetable: Timetable) -> Iterator[Violation]:
+    trips = timetable.by_id
+    for needed in bounds.separations:
+        if needed.leader not in trips or needed.follower not in trips:
+            continue
+        leader, follower = trips[needed.leader], trips[needed.follower]
+        time_s = follower.events_s[needed.follower_event]
+        gap_s = time_s - leader.events_s[needed.leader_event]
+        if gap_s < needed.gap_s:
+            station = follower.station_of(needed.follower_event)
+            text = (
+                f"{follower.id} {_verb(needed.follower_event)} {station} at {format_clock(time_s)},"
+                f" {abs(gap_s)} s {'before' if gap_s < 0 else 'after'} {leader.id}"
+                f" {_verb(needed.leader_event)} {leader.station_of(needed.leader_event)};"
+                f" the {needed.rule} needs {needed.gap_s} s"
+            )
+            pair = leader.id, follower.id
+            yield Violation(needed.rule, pair, station, needed.gap_s - gap_s, text)
+
+
+def _verb(event: int) -> str:
+    return "reaches" if event % 2 else "leaves"
