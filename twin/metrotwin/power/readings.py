@@ -1,0 +1,276 @@
+"""What a power engineer reads from a run: substations' loads and trains' voltages."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from metrotwin.model.base import SECONDS_PER_HOUR
+from metrotwin.model.clock import format_clock
+from metrotwin.model.network import Network
+from metrotwin.power.circuit import W_PER_KW
+from metrotwin.power.flow import Floats, Flow
+from metrotwin.power.voltage_limits import NON_PERMANENT_S, VoltageLimits, voltage_limits
+
+DEMAND_PERIOD_S = 900
+
+_BATCH_S = 300  # seconds are kept until this many can be tallied at once
+_ROUNDING_V = 1e-6  # a train held at a cut-off that equals a limit is not past it
+
+
+class Readings:
+    """Tallies a run second by second. Memory grows with its trips, not with its seconds."""
+
+    def __init__(self, network: Network):
+        self._limits = voltage_limits(network)
+        self._sites = sorted(network.substations, key=lambda site: site.position_m)
+        self._loads = _Loads(network)
+        self._line = _Voltages(self._limits)
+        self._by_trip = _Voltages(self._limits)
+        self._by_section = _Voltages(self._limits)  # section k ends at site k
+        self._trip_rows: dict[str, int] = {}
+        self._high_spells: dict[int, tuple[float, int]] = {}  # by trip: last second, and length
+        self._longest_high_s = 0
+        self._lowest: dict[str, Any] | None = None
+        self._single_bus_kwh = 0.0
+        self._batch: list[_Second] = []
+
+    def add(
+        self,
+        time_s: float,
+        trips: Sequence[str],
+        up: NDArray[np.bool_],
+        position_m: Floats,
+        power_kw: Floats,
+        flow: Flow,
+    ) -> None:
+        """Count one second: what was passed to `Supply.step`, and what it returned."""
+        rows = [self._trip_rows.setdefault(trip, len(self._trip_rows)) for trip in trips]
+        self._batch.append(
+            _Second(time_s, rows, up.copy(), position_m.copy(), power_kw.copy(), flow)
+        )
+        if len(self._batch) == _BATCH_S:
+            self._tally()
+
+    def summary(self) -> dict[str, Any]:
+        """The keys that `docs/power.md` lists. A voltage is None if no train ever ran."""
+        self._tally()
+        line = self._line.row(0)
+        names = [None, *(site.id for site in self._sites), None]
+        return {
+            "peak_kw": _rounded(self._loads.line_peak_kw),
+            "min_voltage_v": line["min_v"],
+            "max_voltage_v": line["max_v"],
+            "single_bus_kwh": _rounded(self._single_bus_kwh),
+            **self._loads.summary(),
+            "voltage": {
+                "limits": self._limits._asdict() | {"non_permanent_s": NON_PERMANENT_S},
+                **line,
+                "longest_above_permanent_s": self._longest_high_s,
+                "lowest": self._lowest,
+                "sections": [
+                    {"from": start, "to": end, **self._by_section.row(index)}
+                    for index, (start, end) in enumerate(pairwise(names))
+                    if self._by_section.has(index)
+                ],
+                "trips": [
+                    {"trip": trip, **self._by_trip.row(row)}
+                    for trip, row in self._trip_rows.items()
+                ],
+            },
+        }
+
+    def _tally(self) -> None:
+        batch, self._batch = self._batch, []
+        if not batch:
+            return
+        times_s = np.array([second.time_s for second in batch])
+        self._loads.add(times_s, [second.flow for second in batch])
+        seconds = np.repeat(np.arange(len(batch)), [len(second.rows) for second in batch])
+        if not len(seconds):
+            return
+        rows = np.array([row for second in batch for row in second.rows])
+        position_m = np.concatenate([second.position_m for second in batch])
+        asked_kw = np.concatenate([second.power_kw for second in batch])
+        train_v = np.concatenate([second.flow.train_v for second in batch])
+        train_kw = np.concatenate([second.flow.train_kw for second in batch])
+
+        # Geng et al., eq. 14: every train on one bus without resistance.
+        self._single_bus_kwh += np.bincount(seconds, asked_kw).clip(0).sum() / SECONDS_PER_HOUR
+        sections = self._sections_at(position_m)
+        for tally, groups in (
+            (self._line, np.zeros_like(rows)),
+            (self._by_trip, rows),
+            (self._by_section, sections),
+        ):
+            tally.add(groups, train_v, train_kw, asked_kw)
+        high = train_v > self._limits.highest_permanent_v + _ROUNDING_V
+        self._follow_high_spells(rows[high].tolist(), times_s[seconds[high]].tolist())
+        worst = train_v.argmin()
+        if self._lowest is None or train_v[worst] < self._lowest["voltage_v"]:
+            up = np.concatenate([second.up for second in batch])
+            self._lowest = {
+                "voltage_v": _rounded(train_v[worst]),
+                "time": format_clock(times_s[seconds[worst]]),
+                "trip": list(self._trip_rows)[rows[worst]],
+                "track": "up" if up[worst] else "down",
+                "position_m": _rounded(position_m[worst]),
+            }
+
+    def _sections_at(self, position_m: Floats) -> NDArray[np.intp]:
+        """A train at either end site counts as between the sites, not beyond them."""
+        sites_m = [site.position_m for site in self._sites]
+        return np.searchsorted(sites_m, position_m) + (position_m == sites_m[0])
+
+    def _follow_high_spells(self, rows: list[int], times_s: list[float]) -> None:
+        for row, time_s in zip(rows, times_s, strict=True):
+            last_s, length_s = self._high_spells.get(row, (time_s, 0))
+            length_s = length_s + 1 if time_s - last_s <= 1 else 1
+            self._high_spells[row] = (time_s, length_s)
+            self._longest_high_s = max(self._longest_high_s, length_s)
+
+
+class _Second(NamedTuple):
+    time_s: float
+    rows: list[int]
+    up: NDArray[np.bool_]
+    position_m: Floats
+    power_kw: Floats
+    flow: Flow
+
+
+class _Loads:
+    """Sums and extremes for each substation."""
+
+    def __init__(self, network: Network):
+        self._sites = network.substations
+        self._rating_kw = np.array([site.rating_kw or np.inf for site in self._sites])
+        self._seconds = 0
+        self._sums: dict[str, Floats] = defaultdict(self._zeros)
+        self._peaks: dict[str, Floats] = defaultdict(self._zeros)
+        self._demand_kw: dict[int, Floats] = defaultdict(self._zeros)  # by quarter of an hour
+        self.line_peak_kw = 0.0
+
+    def add(self, times_s: Floats, flows: list[Flow]) -> None:
+        rectifier_kw = np.array([flow.rectifier_kw for flow in flows])
+        busbar_v = np.array([flow.substation_v for flow in flows])
+        rectifier_a = _current_a(rectifier_kw, busbar_v)
+        store_kw = np.array([flow.store_kw for flow in flows])
+        for name, each_second in (
+            ("energy", rectifier_kw),
+            ("inverted", np.array([flow.inverter_kw for flow in flows])),
+            ("resistor", np.array([flow.ground_resistor_kw for flow in flows])),
+            ("charged", store_kw.clip(0)),
+            ("discharged", (-store_kw).clip(0)),
+            ("square_kw", rectifier_kw**2),
+            ("square_a", rectifier_a**2),
+            ("overloaded", rectifier_kw > self._rating_kw),
+        ):
+            self._sums[name] += each_second.sum(axis=0)
+        for name, each_second in (("kw", rectifier_kw), ("a", rectifier_a)):
+            self._peaks[name] = np.maximum(self._peaks[name], each_second.max(axis=0))
+        periods = (times_s // DEMAND_PERIOD_S).astype(int)
+        for period in set(periods.tolist()):
+            self._demand_kw[period] += rectifier_kw[periods == period].sum(axis=0) / DEMAND_PERIOD_S
+        self._seconds += len(flows)
+        self.line_peak_kw = max(self.line_peak_kw, rectifier_kw.sum(axis=1).max())
+
+    def summary(self) -> dict[str, Any]:
+        demand = [
+            {"start": format_clock(period * DEMAND_PERIOD_S), "mean_kw": _rounded(each_kw.sum())}
+            for period, each_kw in sorted(self._demand_kw.items())
+        ]
+        return {
+            "demand_15min_kw": max((period["mean_kw"] for period in demand), default=0.0),
+            "demand": demand,
+            "substations": [self._row(index) for index in range(len(self._sites))],
+        }
+
+    def _row(self, index: int) -> dict[str, Any]:
+        site, sums, seconds = self._sites[index], self._sums, max(self._seconds, 1)
+        peak_kw = self._peaks["kw"][index]
+        rms_kw = np.sqrt(sums["square_kw"][index] / seconds)
+        figures = {
+            "position_m": site.position_m,
+            **{
+                f"{name}_kwh": sums[name][index] / SECONDS_PER_HOUR
+                for name in ("energy", "inverted", "resistor", "charged", "discharged")
+            },
+            "peak_kw": peak_kw,
+            "rms_kw": rms_kw,
+            "demand_15min_kw": max((each[index] for each in self._demand_kw.values()), default=0),
+            "peak_a": self._peaks["a"][index],
+            "rms_a": np.sqrt(sums["square_a"][index] / seconds),
+        }
+        rating_kw = site.rating_kw
+        return {
+            "id": site.id,
+            **{name: _rounded(figure) for name, figure in figures.items()},
+            "rating_kw": rating_kw,
+            "peak_loading_percent": _rounded(100 * peak_kw / rating_kw) if rating_kw else None,
+            "rms_loading_percent": _rounded(100 * rms_kw / rating_kw) if rating_kw else None,
+            "above_rating_s": int(sums["overloaded"][index]) if rating_kw else None,
+        }
+
+    def _zeros(self) -> Floats:
+        return np.zeros(len(self._sites))
+
+
+class _Voltages:
+    """Trains' voltages, tallied by numbered group."""
+
+    def __init__(self, limits: VoltageLimits):
+        self._limits = limits
+        self._min_v, self._max_v = np.empty(0), np.empty(0)
+        self._sums: dict[str, Floats] = defaultdict(lambda: np.empty(0))
+
+    def add(
+        self, groups: NDArray[np.intp], train_v: Floats, train_kw: Floats, asked_kw: Floats
+    ) -> None:
+        size = max(len(self._min_v), groups.max() + 1)
+        self._min_v = _extended(self._min_v, size, np.inf)
+        self._max_v = _extended(self._max_v, size, -np.inf)
+        np.minimum.at(self._min_v, groups, train_v)
+        np.maximum.at(self._max_v, groups, train_v)
+        drawn_kw, limits = train_kw.clip(0), self._limits
+        for name, weights in (
+            ("drawn_kw", drawn_kw),
+            ("drawn_a", _current_a(drawn_kw, train_v)),
+            ("below_lowest_s", train_v < limits.lowest_v - _ROUNDING_V),
+            ("above_permanent_s", train_v > limits.highest_permanent_v + _ROUNDING_V),
+            ("above_highest_s", train_v > limits.highest_v + _ROUNDING_V),
+            ("power_limited_s", drawn_kw < asked_kw),
+        ):
+            sums = np.bincount(groups, weights, size)
+            self._sums[name] = _extended(self._sums[name], size, 0) + sums
+
+    def has(self, group: int) -> bool:
+        return group < len(self._min_v) and bool(np.isfinite(self._min_v[group]))
+
+    def row(self, group: int) -> dict[str, Any]:
+        """The mean useful voltage is weighted by the current drawn: sum(V I) / sum(I)."""
+        seen = self.has(group)
+        sums = defaultdict(float, {name: each[group] for name, each in self._sums.items() if seen})
+        drawn_w, drawn_a = sums["drawn_kw"] * W_PER_KW, sums["drawn_a"]
+        durations = ("below_lowest_s", "above_permanent_s", "above_highest_s", "power_limited_s")
+        return {
+            "min_v": _rounded(self._min_v[group]) if seen else None,
+            "max_v": _rounded(self._max_v[group]) if seen else None,
+            "mean_useful_v": _rounded(drawn_w / drawn_a) if drawn_a else None,
+            **{name: int(sums[name]) for name in durations},
+        }
+
+
+def _current_a(power_kw: Floats, v: Floats) -> Floats:
+    return np.divide(power_kw * W_PER_KW, v, out=np.zeros_like(v), where=v > 0)
+
+
+def _extended(array: Floats, size: int, fill: float) -> Floats:
+    return np.concatenate([array, np.full(size - len(array), fill)])
+
+
+def _rounded(figure: float) -> float:
+    return round(float(figure), 3)
