@@ -10,10 +10,12 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from metrotwin.driving.drive import drive as drive
     from metrotwin.formats.scenario_file import read_scenario as read_scenario
+    from metrotwin.formats.timetable_csv import read_timetable as read_timetable
     from metrotwin.formats.ttobench import read_track as read_track
     from metrotwin.formats.ttobench import read_train as read_train
     from metrotwin.model.errors import InputError as InputError
     from metrotwin.planning.check import check as check
+    from metrotwin.results import write_run as write_run
     from metrotwin.simulation.lockstep import simulate as simulate
 
 _MODULES = {
@@ -21,9 +23,11 @@ _MODULES = {
     "check": "planning.check",
     "drive": "driving.drive",
     "read_scenario": "formats.scenario_file",
+    "read_timetable": "formats.timetable_csv",
     "read_track": "formats.ttobench",
     "read_train": "formats.ttobench",
     "simulate": "simulation.lockstep",
+    "write_run": "results",
 }
 
 __all__ = sorted(_MODULES)

@@ -5,7 +5,9 @@ import sys
 import typer
 
 from metrotwin.model.errors import InputError
+from metrotwin_services.cli.check import check
 from metrotwin_services.cli.output import stderr
+from metrotwin_services.cli.simulate import simulate
 
 app = typer.Typer(
     help="A live digital twin of a metro line that cuts its electricity bill.",
@@ -13,6 +15,8 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+app.command()(simulate)
+app.command()(check)
 
 
 def main() -> None:

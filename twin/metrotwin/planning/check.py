@@ -7,14 +7,14 @@ from itertools import pairwise
 from metrotwin.model.clock import format_clock
 from metrotwin.model.scenario import Scenario
 from metrotwin.model.timetable import Timetable, Trip
-from metrotwin.planning.limits import Bounds, TripBounds
+from metrotwin.planning.limits import Bounds, Separation, TripBounds, separations
 
 
 @dataclass(frozen=True)
 class Violation:
     rule: str
     """`short-run`, `long-run`, `short-dwell`, `long-dwell`, `early`, `late`, `long-trip`,
-    `headway`, `platform` or `turnback`."""
+    `headway`, `platform`, `turnback` or `missing`."""
     trips: tuple[str, ...]
     place: str
     excess_s: int
@@ -27,8 +27,23 @@ def check(scenario: Scenario, timetable: Timetable | None = None) -> list[Violat
 
 
 def violations(bounds: Bounds, timetable: Timetable) -> list[Violation]:
+    missing = [
+        Violation("missing", (trip.id,), trip.stations[0], 0, f"{trip.id} does not run")
+        for trip in bounds.scenario.timetable.trips
+        if trip.id not in timetable.by_id
+    ]
+    return [*missing, *_found(bounds, timetable, bounds.separations)]
+
+
+def unforced_violations(bounds: Bounds, driven: Timetable) -> list[Violation]:
+    """What a day as driven broke, but for lateness, which passengers and signals can force."""
+    found = _found(bounds, driven, separations(driven, bounds.scenario.limits))
+    return [each for each in found if not each.rule.startswith(("long", "late"))]
+
+
+def _found(bounds: Bounds, timetable: Timetable, needed: list[Separation]) -> list[Violation]:
     found = [each for trip in timetable.trips for each in _within_trip(trip, bounds.of(trip.id))]
-    return [*found, *_between_trips(bounds, timetable)]
+    return [*found, *_between_trips(needed, timetable)]
 
 
 def _within_trip(trip: Trip, bounds: TripBounds) -> Iterator[Violation]:
@@ -63,9 +78,9 @@ def _within_trip(trip: Trip, bounds: TripBounds) -> Iterator[Violation]:
         yield broken("long-trip", trip.stations[-1], excess_s, text)
 
 
-def _between_trips(bounds: Bounds, timetable: Timetable) -> Iterator[Violation]:
+def _between_trips(gaps: list[Separation], timetable: Timetable) -> Iterator[Violation]:
     trips = timetable.by_id
-    for needed in bounds.separations:
+    for needed in gaps:
         if needed.leader not in trips or needed.follower not in trips:
             continue
         leader, follower = trips[needed.leader], trips[needed.follower]

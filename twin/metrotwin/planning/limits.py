@@ -19,7 +19,7 @@ from metrotwin.driving.legs import Leg, Legs
 from metrotwin.model.clock import format_clock
 from metrotwin.model.limits import Limits
 from metrotwin.model.scenario import Scenario
-from metrotwin.model.timetable import Trip
+from metrotwin.model.timetable import Timetable, Trip
 
 
 class TripBounds(NamedTuple):
@@ -93,17 +93,17 @@ class Bounds:
 
     @cached_property
     def separations(self) -> list[Separation]:
-        timetable, limits = self.scenario.timetable, self.scenario.limits
-        return [
-            *_headways(timetable.trips, limits),
-            *_platform_gaps(timetable.trips, limits),
-            *(
-                Separation(
-                    before.id, 2 * before.legs - 1, trip_id, 0, limits.min_turnback_s, "turnback"
-                )
-                for trip_id, before in timetable.worked_before.items()
-            ),
-        ]
+        return separations(self.scenario.timetable, self.scenario.limits)
+
+
+def separations(timetable: Timetable, limits: Limits) -> list[Separation]:
+    """What must lie between trains that follow each other in this timetable."""
+    turnbacks = [
+        Separation(before.id, 2 * before.legs - 1, trip_id, 0, limits.min_turnback_s, "turnback")
+        for trip_id, before in timetable.worked_before.items()
+    ]
+    trips = timetable.trips
+    return [*_headways(trips, limits), *_platform_gaps(trips, limits), *turnbacks]
 
 
 def _trip_bounds(trip: Trip, legs: Sequence[Leg], limits: Limits) -> TripBounds:

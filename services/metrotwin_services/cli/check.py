@@ -1,0 +1,43 @@
+"""`metrotwin check`."""
+
+from dataclasses import asdict
+
+import typer
+
+from metrotwin_services.cli.output import (
+    JsonOption,
+    ScenarioArgument,
+    TimetableOption,
+    print_json,
+    stdout,
+)
+
+MOST_LISTED = 50
+
+
+def check(
+    scenario: ScenarioArgument = "yizhuang",
+    timetable: TimetableOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Validate a scenario, and list broken limits and conflicts. Exits with 1 if there are any."""
+    import metrotwin
+    from metrotwin.model.errors import blaming
+
+    line = metrotwin.read_scenario(scenario)
+    checked = metrotwin.read_timetable(timetable, line) if timetable else line.timetable
+    with blaming(scenario):
+        found = metrotwin.check(line, checked)
+    if as_json:
+        listed = [asdict(violation) for violation in found]
+        print_json({"scenario": line.name, "trips": len(checked.trips), "violations": listed})
+    else:
+        for violation in found[:MOST_LISTED]:
+            stdout.print(f"{violation.rule}: {violation.text}", soft_wrap=True)
+        if len(found) > MOST_LISTED:
+            stdout.print(f"… and {len(found) - MOST_LISTED} more; --json lists them all.")
+        verdict = f"{len(found)} violations" if found else "no limit broken, no conflict"
+        stations = len(line.line.stations)
+        stdout.print(f"{line.name}: {stations} stations, {len(checked.trips)} trips, {verdict}.")
+    if found:
+        raise typer.Exit(1)

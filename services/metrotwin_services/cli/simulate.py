@@ -1,0 +1,83 @@
+"""`metrotwin simulate`."""
+
+from enum import StrEnum
+from typing import Annotated, Any
+
+import typer
+
+from metrotwin_services.cli.output import (
+    JsonOption,
+    OutOption,
+    ScenarioArgument,
+    TimetableOption,
+    print_json,
+    print_table,
+    progress,
+    stdout,
+)
+
+
+class Control(StrEnum):
+    REGULATOR = "regulator"
+    OPTIMIZER = "optimizer"
+
+
+def simulate(
+    scenario: ScenarioArgument = "yizhuang",
+    timetable: TimetableOption = None,
+    control: Annotated[Control, typer.Option(help="Who decides at each stop.")] = Control.REGULATOR,
+    seed: Annotated[
+        int | None, typer.Option(help="Disturb the dwells. Without a seed, nothing is.")
+    ] = None,
+    out: OutOption = None,
+    trace: Annotated[
+        bool, typer.Option("--trace", help="Also write trains.csv, second by second.")
+    ] = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Run the twin to the end of the timetable, headless and reproducibly."""
+    import metrotwin
+    from metrotwin.formats.output import prepare_folder
+    from metrotwin.model.errors import blaming
+
+    if trace and out is None:
+        raise metrotwin.InputError("--trace writes trains.csv, so it needs --out DIR")
+    line = metrotwin.read_scenario(scenario)
+    followed = timetable and metrotwin.read_timetable(timetable, line)
+    if out:
+        prepare_folder(out)
+    with blaming(scenario), progress(f"Simulating {line.name}") as advance:
+        run = metrotwin.simulate(
+            line, followed, control=control.value, seed=seed, trace=trace, progress=advance
+        )
+    if out:
+        metrotwin.write_run(out, run)
+    if as_json:
+        return print_json(run.summary)
+    print_run(run.summary)
+    if out:
+        stdout.print(f"Wrote {out / 'report.html'} and the files beside it.", soft_wrap=True)
+
+
+def print_run(summary: dict[str, Any]) -> None:
+    energy_kwh, punctuality = summary["energy_kwh"], summary["punctuality"]
+    rows = [
+        (term.replace("_", " ").capitalize(), f"{kwh:,.1f} kWh")
+        for term, kwh in energy_kwh.items()
+        if kwh or term == "supplied"
+    ]
+    if saving := summary.get("saving"):
+        saved = f"{saving['energy_kwh']:,.1f} kWh ({saving['percent']:.1f}%)"
+        rows.append(("Saved against the regulator", saved))
+    rows.append(("Peak power", f"{summary['peak_kw']:,.0f} kW"))
+    if summary["min_voltage_v"] is not None:
+        rows.append(("Lowest voltage", f"{summary['min_voltage_v']:,.0f} V"))
+    rows += [
+        ("Arrivals within 60 s", f"{punctuality['on_time_share']:.1%}"),
+        ("Mean delay", f"{punctuality['mean_delay_s']:.1f} s"),
+        ("Limits broken", str(len(summary["limits_broken"]))),
+    ]
+    title = f"{summary['scenario']}: {summary['trips']} trips under the {summary['control']}"
+    print_table(title, ("", "Simulated"), rows)
+    if summary["assumed"]:
+        stdout.print(f"Assumed inputs: {', '.join(summary['assumed'])}.")

@@ -1,0 +1,37 @@
+"""The run folder: `summary.json`, `timetable.csv`, `trains.csv` and `report.html`."""
+
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+
+from metrotwin.formats.output import Content, csv_lines, json_text, write_folder
+from metrotwin.formats.timetable_csv import timetable_text
+from metrotwin.simulation.run import Run
+from metrotwin.simulation.trace import Trace
+
+TRACE_COLUMNS = ("time_s", "trip", "track", "position_m", "speed_ms", "power_kw")
+_ROWS_AT_ONCE = 10_000
+
+
+def write_run_folder(folder: str | Path, run: Run, report_html: str) -> None:
+    files: dict[str, Content] = {
+        "timetable.csv": timetable_text(run.timetable),
+        "report.html": report_html,
+        "summary.json": json_text(run.summary),
+    }
+    if run.trace is not None:
+        files["trains.csv"] = _trace_chunks(run.trace)
+    write_folder(folder, files)
+    if run.trace is None:
+        # An earlier run's trace would pass for this one's.
+        Path(folder, "trains.csv").unlink(missing_ok=True)
+
+
+def _trace_chunks(trace: Trace) -> Iterator[str]:
+    yield csv_lines([TRACE_COLUMNS])
+    rows = (
+        (time_s, trip, track, round(position_m, 3), round(speed_ms, 4), round(power_kw, 3))
+        for time_s, trip, track, position_m, speed_ms, power_kw in trace
+    )
+    while chunk := csv_lines(islice(rows, _ROWS_AT_ONCE)):
+        yield chunk

@@ -1,0 +1,123 @@
+"""A twin that takes advice and commands, beside a shadow that meets the same day without advice."""
+
+from collections import OrderedDict
+
+from metrotwin.model.messages import Adjustment, Command, Message, Outcome, Plan, Power, Sender
+from metrotwin.model.scenario import Scenario
+from metrotwin.model.timetable import Timetable
+from metrotwin.planning.limits import Bounds
+from metrotwin.simulation.twin import Twin
+
+REMEMBERED_IDS = 50_000
+_OPTIMIZER_OFF = "the optimizer is switched off"
+
+
+class AdvisedLine:
+    """Messages in, messages out. It knows nothing of real time, nor of who advises it."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        timetable: Timetable,
+        seed: int | None,
+        run: str,
+        opens_s: int | None = None,
+    ):
+        bounds = Bounds(scenario)
+        self.twin = Twin(bounds, timetable, seed, opens_s)
+        self.shadow = Twin(bounds, timetable, seed, opens_s)
+        self.sender = self.twin.journal.sender = Sender("twin", scenario.name, run)
+        self.plan = self.sender.make(Plan, self.time_s, scenario=scenario, timetable=timetable)
+        self.optimizer_on = True
+        self._seen: OrderedDict[str, None] = OrderedDict()
+
+    @property
+    def time_s(self) -> int:
+        return self.twin.time_s
+
+    @property
+    def finished(self) -> bool:
+        return self.twin.finished and self.shadow.finished
+
+    def step(self) -> list[Message]:
+        """Simulate one second of both lines, and return what is to be published."""
+        time_s = self.time_s
+        self.twin.step()
+        self.shadow.step()
+        self.twin.journal.note(
+            Power,
+            time_s,
+            totals=self.twin.totals(),
+            shadow=self.shadow.totals(),
+            substations=self.twin.metering.substations(),
+            train_v=self.twin.metering.train_v(),
+        )
+        return self.collect()
+
+    def collect(self) -> list[Message]:
+        """What is waiting to be published, such as the outcome of a command given in a pause."""
+        return self.twin.journal.collect()
+
+    def receive(self, message: Message) -> bool:
+        """Take advice or a command. False if it is neither, is a repeat or is for another run."""
+        is_ours = (message.line, message.run) == (self.plan.line, self.plan.run)
+        if not (is_ours and isinstance(message, Adjustment | Command)) or message.id in self._seen:
+            return False
+        self._seen[message.id] = None
+        if len(self._seen) > REMEMBERED_IDS:
+            self._seen.popitem(last=False)
+        if isinstance(message, Command):
+            self._answer(message, self._obey(message))
+        elif self.optimizer_on:
+            self.twin.advise(message)
+        else:
+            self.twin.desk.reject(message, "off", _OPTIMIZER_OFF)
+        return True
+
+    def _obey(self, command: Command) -> str | None:
+        """Why the command cannot be carried out, if it cannot. Pacing is the caller's to do."""
+        match command.action:
+            case "hold":
+                return self._hold(command)
+            case "substation-out" | "substation-in":
+                return self._switch(command.substation, command.action == "substation-in")
+            case "optimizer-on" | "optimizer-off":
+                self.optimizer_on = command.action == "optimizer-on"
+                if not self.optimizer_on:
+                    self.twin.desk.reject_all("off", _OPTIMIZER_OFF)
+            case "speed" if command.speed is None:
+                return "no speed was given"
+        return None
+
+    def _hold(self, command: Command) -> str | None:
+        train = self.twin.trains.get(command.trip or "")
+        if train is None or command.duration_s is None:
+            return "a hold needs a known trip and a duration"
+        station = command.station or train.station
+        if not train.will_leave(station):
+            return f"{train.trip.id} has no departure from {station} still to make"
+        # The shadow meets the same hold, at its next stop if it has just left this one.
+        double = self.shadow.trains[train.trip.id]
+        train.hold(station, command.duration_s)
+        double.hold(station if double.will_leave(station) else double.station, command.duration_s)
+        return None
+
+    def _switch(self, substation: str | None, in_service: bool) -> str | None:
+        network = self.plan.scenario.power
+        if not network or substation not in {site.id for site in network.substations}:
+            return f"there is no substation {substation!r}"
+        for line in (self.twin, self.shadow):
+            if line.metering.supply:
+                line.metering.supply.set_in_service(substation, in_service)
+        return None
+
+    def _answer(self, command: Command, refusal: str | None) -> None:
+        self.twin.journal.note(
+            Outcome,
+            self.time_s,
+            answers=command.id,
+            status="rejected" if refusal else "applied",
+            reason="unknown" if refusal else None,
+            detail=refusal or "",
+            trip=command.trip,
+        )

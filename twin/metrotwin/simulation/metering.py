@@ -1,0 +1,94 @@
+"""Feeds the trains for one second, and keeps the ledger and the readings of a run."""
+
+from array import array
+from collections.abc import Sequence
+from typing import Any, Protocol
+
+import numpy as np
+
+from metrotwin.model.messages import SubstationState
+from metrotwin.model.network import Network
+from metrotwin.model.timetable import Trip
+from metrotwin.power.flow import Flow
+from metrotwin.power.readings import Readings
+from metrotwin.power.supply import Supply
+from metrotwin.simulation.ledger import Ledger
+
+
+class Load(Protocol):
+    """What the supply sees of a train."""
+
+    trip: Trip
+    position_m: float
+    traction_kw: float
+    auxiliary_kw: float
+    regenerated_kw: float
+    shortfall_kw: float
+
+    @property
+    def power_kw(self) -> float: ...
+
+
+class Metering:
+    """Without a network, each train gets all it asks for and burns what it cannot use itself."""
+
+    def __init__(self, network: Network | None):
+        self._network = network
+        self.supply = network and Supply(network)
+        self._flow: Flow | None = None
+        self._trips: list[str] = []
+        self.reset()
+
+    def reset(self) -> None:
+        self.ledger = Ledger()
+        self.supplied_kw = array("f")
+        """For each second so far."""
+        self._readings = self._network and Readings(self._network)
+
+    def feed(self, time_s: int, trains: Sequence[Load]) -> None:
+        asked_kw = [train.power_kw for train in trains]
+        if self.supply and self._readings:
+            self._trips = [train.trip.id for train in trains]
+            up = np.array([train.trip.track == "up" for train in trains], dtype=np.bool_)
+            position_m = np.array([train.position_m for train in trains], dtype=np.float64)
+            power_kw = np.array(asked_kw, dtype=np.float64)
+            flow = self._flow = self.supply.step(time_s, up, position_m, power_kw)
+            self._readings.add(time_s, self._trips, up, position_m, power_kw, flow)
+            self.ledger.add_network(flow)
+            got_kw, supplied_kw = flow.train_kw.tolist(), flow.supplied_kw
+        else:
+            got_kw = [max(0.0, power_kw) for power_kw in asked_kw]
+            supplied_kw = sum(got_kw)
+            self.ledger.supplied += supplied_kw
+        self.supplied_kw.append(supplied_kw)
+        for train, asked, got in zip(trains, asked_kw, got_kw, strict=True):
+            train.shortfall_kw = self.ledger.add_train(
+                train.traction_kw, train.auxiliary_kw, train.regenerated_kw, asked - got
+            )
+
+    def substations(self) -> tuple[SubstationState, ...]:
+        if not (self._network and self.supply and self._flow):
+            return ()
+        columns = self._flow.substation_v, self._flow.rectifier_kw, self.supply.in_service
+        return tuple(
+            SubstationState(id=site.id, voltage_v=round(v, 1), power_kw=round(kw, 1), in_service=on)
+            for site, v, kw, on in zip(
+                self._network.substations, *(column.tolist() for column in columns), strict=True
+            )
+        )
+
+    def out_of_service(self) -> tuple[str, ...]:
+        if not (self._network and self.supply):
+            return ()
+        sites = zip(self._network.substations, self.supply.in_service.tolist(), strict=True)
+        return tuple(site.id for site, in_service in sites if not in_service)
+
+    def train_v(self) -> dict[str, float]:
+        if self._flow is None:
+            return {}
+        return dict(zip(self._trips, self._flow.train_v.round(1).tolist(), strict=True))
+
+    def summary(self) -> dict[str, Any]:
+        if self._readings:
+            return self._readings.summary()
+        return {"peak_kw": max(self.supplied_kw, default=0.0), "min_voltage_v": None}

@@ -1,0 +1,20 @@
+"""How long passengers keep a train at a platform."""
+
+import math
+import random
+from statistics import NormalDist
+
+from metrotwin.model.scenario import Disturbance
+from metrotwin.model.timetable import Trip
+
+
+def boarding_s(disturbance: Disturbance, seed: int | None, published: Trip, leg: int) -> int:
+    """The dwell needed before a leg. It depends on the seed, the trip and the station alone."""
+    if seed is None:
+        return 0
+    # Of the generator's methods, only `random` is the same in every version of Python.
+    draw = random.Random(f"{seed}/{published.id}/{published.stations[leg]}").random
+    deviate = NormalDist().inv_cdf(max(draw(), 1e-12))
+    extra_s = disturbance.dwell_extra_median_s * math.exp(disturbance.dwell_extra_sigma * deviate)
+    hold_s = disturbance.hold_s if draw() < disturbance.hold_probability else 0
+    return max(0, math.ceil(published.dwell_s(leg) - disturbance.dwell_slack_s + extra_s + hold_s))

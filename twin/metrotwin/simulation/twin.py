@@ -1,0 +1,112 @@
+"""The twin of one line: trains as SimPy processes, and a supply that feeds them each second."""
+
+from collections.abc import Iterator
+
+import simpy
+
+from metrotwin.model.clock import format_clock
+from metrotwin.model.errors import InputError
+from metrotwin.model.messages import Adjustment, Snapshot, Totals
+from metrotwin.model.timetable import Timetable
+from metrotwin.planning.limits import Bounds
+from metrotwin.simulation.advice import AdviceDesk
+from metrotwin.simulation.journal import Journal
+from metrotwin.simulation.metering import Metering
+from metrotwin.simulation.punctuality import PunctualityLog
+from metrotwin.simulation.signalling import MovingBlock
+from metrotwin.simulation.trace import Trace
+from metrotwin.simulation.train import Railway, Train
+
+LEAD_IN_S = 120
+"""A run starts this long before a train may first leave, so that it can be advised."""
+STRANDED_S = 6 * 3600
+_WARM_UP_S = 600
+
+
+class Twin:
+    def __init__(
+        self, bounds: Bounds, timetable: Timetable, seed: int | None, opens_s: int | None = None
+    ):
+        """With `opens_s`, the run begins at that time, its trains already on the line."""
+        if opens_s is not None:
+            running = [trip for trip in timetable.trips if trip.end_s > opens_s - _WARM_UP_S]
+            timetable = Timetable(trips=tuple(running or timetable.trips))
+        scenario = bounds.scenario
+        self.timetable, self.bounds, self.seed = timetable, bounds, seed
+        self.time_s = max(0, timetable.start_s - scenario.limits.terminal_shift_s - LEAD_IN_S)
+        """The second that `step` will simulate next."""
+        self.time_s = min(self.time_s, self.time_s if opens_s is None else opens_s)
+        self.journal = Journal()
+        self.desk = AdviceDesk(self.journal, lambda: self.time_s)
+        self.metering = Metering(scenario.power)
+        self.trace: Trace | None = None
+        env = simpy.Environment(self.time_s)
+        signalling = MovingBlock(scenario, timetable)
+        self.railway = Railway(env, bounds, seed, signalling, self.desk, self.journal)
+        self.trains: dict[str, Train] = {}
+        for trip in sorted(timetable.trips, key=lambda trip: trip.start_s):
+            before = timetable.worked_before.get(trip.id)
+            self.trains[trip.id] = Train(self.railway, trip, before and self.trains[before.id])
+        self._ended = env.all_of([train.process for train in self.trains.values()])
+        self._stranded_s = timetable.end_s + STRANDED_S
+        env.process(self._feed_trains())
+        if opens_s is not None:
+            self._warm_up(opens_s)
+        self.start_s = self.time_s
+
+    def _warm_up(self, opens_s: int) -> None:
+        while self.time_s < opens_s:
+            self.step()
+        self.metering.reset()
+        self.railway.punctuality = PunctualityLog()
+        self.railway.signal_stops = 0
+
+    def _feed_trains(self) -> Iterator[simpy.Event]:
+        env, trains = self.railway.env, self.railway.on_line
+        # Trains act on the whole second; halfway through it, each has said what it needs.
+        yield env.timeout(0.5)
+        while True:
+            self.metering.feed(self.time_s, trains)
+            if self.trace is not None:
+                self.trace.add(self.time_s, trains)
+            if self.journal.sender:
+                self.journal.note(
+                    Snapshot,
+                    self.time_s,
+                    trains=tuple(train.state() for train in trains),
+                    out_of_service=self.metering.out_of_service(),
+                )
+            yield env.timeout(1)
+
+    def step(self) -> None:
+        """Simulate one second."""
+        self.railway.env.run(until=self.time_s + 0.75)
+        self.time_s += 1
+        if self.time_s > self._stranded_s and not self.finished:
+            stuck = next(train for train in self.trains.values() if train.process.is_alive)
+            raise InputError(
+                f"{stuck.trip.id} is stranded at {stuck.position_m:,.0f} m at "
+                f"{format_clock(self.time_s)}; the supply or the signalling never lets it go on"
+            )
+
+    @property
+    def finished(self) -> bool:
+        return self._ended.triggered
+
+    def advise(self, advice: Adjustment) -> None:
+        """Limits and signalling are checked when the train is ready to leave."""
+        train = self.trains.get(advice.trip)
+        if train is None or advice.station not in train.trip.stations[:-1]:
+            self.desk.reject(advice, "unknown", "no such trip leaves that station")
+        elif not train.will_leave(advice.station):
+            self.desk.reject(advice, "late", "the train had already left")
+        else:
+            self.desk.keep(advice)
+
+    def totals(self) -> Totals:
+        supplied_kw = self.metering.supplied_kw
+        return Totals(
+            supplied_kw=supplied_kw[-1] if supplied_kw else 0.0,
+            energy_kwh=self.metering.ledger.energy_kwh(),
+            punctuality=self.railway.punctuality.summary(),
+        )
