@@ -41,8 +41,8 @@ NODE = np.dtype(
     [
         ("v", float),
         # The tracks to the two neighbours that remain when this node is eliminated.
-        ("left", np.intp),
-        ("right", np.intp),
+        ("left", np.uintp),
+        ("right", np.uintp),
         ("left_track_s", float),
         ("right_track_s", float),
         # The linear circuit: a shunt and a current source here, and the links to the neighbours.
@@ -75,7 +75,7 @@ class Workspace(NamedTuple):
 
     nodes: NDArray[np.void]  # the busbars, then the trains as given
     devices: NDArray[np.void]  # the wayside devices, then the trains as given
-    order: NDArray[np.intp]  # in which nodes are eliminated
+    order: NDArray[np.uintp]  # in which the trains' nodes are eliminated
     first_train: NDArray[np.intp]  # by section and track; section k ends at busbar k
 
 
@@ -109,11 +109,10 @@ def circuit_of(
 
 def workspace_for(circuit: Circuit, max_trains: int) -> Workspace:
     """It serves every circuit of the same network, whatever is out of service."""
-    nodes = len(circuit.busbars) + max_trains
     return Workspace(
-        np.zeros(nodes, NODE),
+        np.zeros(len(circuit.busbars) + max_trains, NODE),
         np.zeros(len(circuit.wayside) + max_trains, DEVICE),
-        np.zeros(nodes, np.intp),
+        np.zeros(max_trains, np.uintp),
         np.zeros((len(circuit.busbars) + 1, 2), np.intp),
     )
 

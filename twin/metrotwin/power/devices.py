@@ -18,7 +18,7 @@ from metrotwin.power.kernel import Record, kernel
 
 DEVICE = np.dtype(
     [
-        ("node", np.intp),
+        ("node", np.uintp),
         ("is_source", np.bool_),
         ("foot_v", float),
         ("knee_v", float),
@@ -68,12 +68,12 @@ def shape_wayside(device: Record, is_source: bool, on_v: float, ohm: float, max_
 @kernel
 def tangent(device: Record, v: float) -> tuple[float, float]:
     """The current in amperes, and its slope in siemens."""
-    per_v = 1 / v
-    if device.foot_v <= v <= device.knee_v:
-        band_a = device.band_w * per_v
-        return device.offset_a + device.slope_s * v + band_a, device.slope_s - band_a * per_v
-    current_a = (device.below_w if v < device.foot_v else device.above_w) * per_v
-    return current_a, -current_a * per_v
+    per_v, below_w, above_w, band_w = 1 / v, device.below_w, device.above_w, device.band_w
+    below, in_band = v < device.foot_v, (device.foot_v <= v) & (v <= device.knee_v)
+    # Selections rather than branches, which the processor could not predict.
+    power_a = (band_w if in_band else below_w if below else above_w) * per_v
+    slope_s = in_band * device.slope_s
+    return in_band * device.offset_a + slope_s * v + power_a, slope_s - power_a * per_v
 
 
 @kernel

@@ -38,7 +38,6 @@ def lay_out(
     _sort_into_sections(circuit, workspace, count, up, position_m)
     for busbar in range(busbars):
         _join(nodes[busbar], busbar, 0.0, min(busbar + 1, busbars - 1), 0.0)
-        workspace.order[count + busbar] = busbar
     placed = 0
     for section in range(busbars + 1):
         # Beyond the end busbars the track runs on for ever, which is a link of no conductance.
@@ -84,35 +83,38 @@ def eliminate(workspace: Workspace, busbars: int, size: int) -> bool:
     Where it is not, a shunt that takes no current at the node's present voltage makes it so.
     """
     nodes, definite = workspace.nodes, True
-    for step in range(size):
+    for step in range(size - busbars):
         node = nodes[workspace.order[step]]
-        pivot_s = node.shunt_s + node.left_s + node.right_s
-        if not pivot_s >= _MIN_PIVOT_S:
-            definite = False
-            raised_s = max(-pivot_s, _MIN_PIVOT_S)
-            attach(node, node.v, 0.0, raised_s - pivot_s)
-            pivot_s = raised_s
-        node.pivot_ohm = 1 / pivot_s
         left, right = nodes[node.left], nodes[node.right]
-        right_share = node.right_s * node.pivot_ohm
-        right.shunt_s += right_share * node.shunt_s
-        right.source_a += right_share * node.source_a
-        if step < size - busbars:
-            left_share = node.left_s * node.pivot_ohm
-            left.shunt_s += left_share * node.shunt_s
-            left.source_a += left_share * node.source_a
-            if node.right < busbars:
-                left.right_s += right_share * node.left_s
-            else:
-                right.left_s = right_share * node.left_s
+        definite &= _set_pivot(node, node.left_s + node.right_s)
+        shunt_s, source_a = node.shunt_s, node.source_a
+        left_share, right_share = node.left_s * node.pivot_ohm, node.right_s * node.pivot_ohm
+        link_s, last_in_section = left_share * node.right_s, node.next_train == _NO_TRAIN
+        left.shunt_s += left_share * shunt_s
+        left.source_a += left_share * source_a
+        right.shunt_s += right_share * shunt_s
+        right.source_a += right_share * source_a
+        left.right_s += link_s * last_in_section
+        right.left_s = link_s * (not last_in_section)
+    shunt_s = source_a = 0.0
+    for busbar in range(busbars):
+        node = nodes[busbar]
+        node.shunt_s += shunt_s
+        node.source_a += source_a
+        definite &= _set_pivot(node, node.right_s)
+        shunt_s = node.right_s * node.shunt_s * node.pivot_ohm
+        source_a = node.right_s * node.source_a * node.pivot_ohm
     return definite
 
 
 @kernel
-def substitute(workspace: Workspace, size: int) -> None:
+def substitute(workspace: Workspace, busbars: int, size: int) -> None:
     """After `eliminate`, find every node's `solved_v`."""
-    nodes = workspace.nodes
-    for step in range(size - 1, -1, -1):
+    nodes, v = workspace.nodes, 0.0
+    for busbar in range(busbars - 1, -1, -1):
+        node = nodes[busbar]
+        v = node.solved_v = node.source_a * node.pivot_ohm + node.right_s * node.pivot_ohm * v
+    for step in range(size - busbars - 1, -1, -1):
         node = nodes[workspace.order[step]]
         inflow_a = node.source_a + node.left_s * nodes[node.left].solved_v
         node.solved_v = (inflow_a + node.right_s * nodes[node.right].solved_v) * node.pivot_ohm
@@ -174,4 +176,16 @@ def _track_s(circuit: Circuit, length_m: float) -> float:
 def _join(node: Record, left: int, left_s: float, right: int, right_s: float) -> None:
     node.left, node.left_track_s = left, left_s
     node.right, node.right_track_s = right, right_s
-    node.solved_v = 0.0
+
+
+@kernel
+def _set_pivot(node: Record, links_s: float) -> bool:
+    """Whether it was positive without help."""
+    pivot_s = node.shunt_s + links_s
+    positive = pivot_s >= _MIN_PIVOT_S
+    if not positive:
+        raised_s = max(-pivot_s, _MIN_PIVOT_S)
+        attach(node, node.v, 0.0, raised_s - pivot_s)
+        pivot_s = raised_s
+    node.pivot_ohm = 1 / pivot_s
+    return positive

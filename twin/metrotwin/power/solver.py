@@ -20,7 +20,8 @@ From a kernel, with nothing allocated:
     supplied_kw(circuit, workspace, count, up, position_m, power_kw)
     supplied_by_level(circuit, workspace, count, up, position_m, power_kw, train, levels_kw, out_kw)
 
-Both read the first `count` entries of the arrays, in any order, and are right to a few watts.
+Both read the first `count` entries of the arrays, in any order, and stop early: the error is
+normally a fraction of a kilowatt. Results that are reported come from `flow.solve_flow`.
 """
 
 import math
@@ -43,7 +44,7 @@ __all__ = ["circuit_of", "supplied_by_level", "supplied_kw", "workspace_for"]
 
 # The size of a last Newton step. The error left is about its square over the line voltage.
 EXACT_STEP_V = 1e-3
-PLANNING_STEP_V = 1.0
+PLANNING_STEP_V = 5.0
 
 _SETTLED_V = 1e-8
 _LOWEST_V = 0.5  # below any voltage that a network may name
@@ -181,7 +182,7 @@ def _newton(
             current_a, slope_s = tangent(device, device.guess_v)
             ladder.attach(nodes[device.node], device.guess_v, current_a, slope_s)
         definite = ladder.eliminate(workspace, busbars, size)
-        ladder.substitute(workspace, size)
+        ladder.substitute(workspace, busbars, size)
         settled = definite
         for index in range(devices):
             device = workspace.devices[index]
@@ -227,7 +228,7 @@ def _descend(workspace: Workspace, busbars: int, size: int, devices: int, top_v:
             slope_s = steepest_chord_below(device, node.v, max(node.v - reach_v, _LOWEST_V))
             ladder.attach(node, node.v, tangent(device, node.v)[0], slope_s)
         ladder.eliminate(workspace, busbars, size)
-        ladder.substitute(workspace, size)
+        ladder.substitute(workspace, busbars, size)
         step_v = 0.0
         for index in range(size):
             step_v = max(step_v, abs(nodes[index].v - nodes[index].solved_v))
