@@ -61,6 +61,8 @@ class Resistance(Model):
     """Term in proportion to speed."""
     c_kn_per_kmh2: float = Field(ge=0, le=1)
     """Term in proportion to the square of speed: air drag."""
+    curve_permil_m: float = Field(default=600, ge=0, le=2000)
+    """A curve resists like a climb of this many ‰ divided by its radius in metres."""
 
 
 class Train(Model):
@@ -85,7 +87,7 @@ class Train(Model):
     friction_brake_kn: Force = 0
     """Greatest force of the friction brake."""
     resistance: Resistance
-    """Running resistance on level, straight, open track."""
+    """Running resistance."""
     auxiliary_kw: float = Field(default=0, ge=0, le=10_000)
     """Constant power for lights, air conditioning and the like."""
 

@@ -1,0 +1,99 @@
+"""Jin et al.'s coasting-point search (their section 3.3).
+
+Start from the fastest run. Every stretch of braking, for a lower limit, the stop or a steep
+descent, ends a subinterval. Try moving each subinterval's coasting point back by one step, keep the
+move that saves most energy per second lost, divide the run afresh, and repeat until the time is
+used up. The last move is cut short to arrive exactly.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from metrotwin.driving.ladder import Rung, cruise_ladder, on_time
+from metrotwin.driving.motion import Guide, holding
+from metrotwin.driving.phases import NEGLIGIBLE_MS2
+from metrotwin.driving.section import Envelope
+from metrotwin.driving.vehicle import Floats
+from metrotwin.driving.work import log_of
+
+STEPS_PER_RUN = 150
+# A coasting train takes power again rather than fall below this share of its top speed.
+SLOWEST_COAST_SHARE = 0.2
+
+
+class Stage(NamedTuple):
+    run: Rung
+    energy_kj: float
+    force_ms2: Floats
+    moved: range  # the nodes by which the coasting point moved back to make this stage
+
+
+class CoastingSearch:
+    def __init__(self, envelope: Envelope):
+        self._envelope = envelope
+        self._step = math.ceil(envelope.ceiling.size / STEPS_PER_RUN)
+        slowest = envelope.floor + SLOWEST_COAST_SHARE**2 * envelope.fastest()[0].max()
+        self._coasting = np.minimum(slowest, envelope.ceiling)
+        self._stages = [self._stage(envelope.ceiling, range(0))]
+        self._cruise = cruise_ladder(envelope)
+
+    def __call__(self, time_s: float) -> Floats:
+        """The kinetic energy by node. With more time than coasting can use, the train cruises."""
+        number = 0
+        while self._stages[number].run.time_s < time_s:
+            if number + 1 == len(self._stages):
+                moved = self._best_move(self._stages[number])
+                if moved is None:
+                    return self._cruise(time_s)
+                self._stages[number + 1 : number + 2] = [moved]
+            number += 1
+        return self._cut_short(self._stages[max(number - 1, 0)], self._stages[number], time_s)
+
+    def _run(self, power_below: Floats) -> Rung:
+        guide = holding(self._envelope.ceiling)._replace(power_below=power_below)
+        return Rung(guide, *self._envelope.follow(guide))
+
+    def _stage(self, power_below: Floats, moved: range) -> Stage:
+        section, run = self._envelope.section, self._run(power_below)
+        log = log_of(section.vehicle, section.course, run.kinetic)
+        energy_kj = log.traction_kj[-1] - section.regen_credit * log.regenerated_kj[-1]
+        return Stage(run, energy_kj, log.force_ms2, moved)
+
+    def _best_move(self, stage: Stage) -> Stage | None:
+        def saving_per_second(trial: Stage) -> float:
+            return (stage.energy_kj - trial.energy_kj) / (trial.run.time_s - stage.run.time_s)
+
+        guide: Guide = stage.run.guide
+        powered = np.flatnonzero(
+            (stage.force_ms2 > NEGLIGIBLE_MS2) & (guide.power_below > self._coasting)
+        )
+        braking = np.append(stage.force_ms2 < -NEGLIGIBLE_MS2, False)
+        ends = np.flatnonzero(braking[:-1] & ~braking[1:])
+        # Stretches of braking with no power between them share a coasting point.
+        subintervals = dict(zip(np.searchsorted(powered, ends).tolist(), ends, strict=True))
+        trials = []
+        for count, end in subintervals.items():
+            if count:
+                moved = range(powered[max(count - self._step, 0)], powered[count - 1] + 1)
+                power_below = guide.power_below.copy()
+                power_below[moved.start : end + 1] = self._coasting[moved.start : end + 1]
+                trials.append(self._stage(power_below, moved))
+        slower = [trial for trial in trials if trial.run.time_s > stage.run.time_s]
+        return max(slower, key=saving_per_second, default=None)
+
+    def _cut_short(self, before: Stage, after: Stage, time_s: float) -> Floats:
+        nodes = np.array(after.moved, dtype=int)
+
+        def run(share: float) -> Rung:
+            power_below = after.run.guide.power_below.copy()
+            coasted = np.clip(nodes + 1 - (after.moved.stop - share * nodes.size), 0, 1)
+            # Power up to the coasting point, with part of it in the cell that holds that point.
+            power_below[nodes[coasted < 1]] = before.run.kinetic[nodes[coasted < 1]]
+            for node, part in zip(nodes[coasted % 1 > 0], coasted[coasted % 1 > 0], strict=True):
+                cell_m = np.diff(self._envelope.section.course.distance_m[node - 1 : node + 1])[0]
+                power_below[node] -= part * max(before.force_ms2[node], 0) * cell_m
+            return self._run(power_below)
+
+        return on_time(run, before.run, after.run, time_s).kinetic

@@ -1,0 +1,146 @@
+"""All the runs of one train over one section, by running time."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property, lru_cache
+from typing import get_args
+
+import numpy as np
+
+from metrotwin.driving.coasting import CoastingSearch
+from metrotwin.driving.ladder import EXACT_S, cruise_ladder, optimal_ladder
+from metrotwin.driving.profile import ON_TIME_S, Profile
+from metrotwin.driving.section import Envelope, Section, envelope_of, section_of
+from metrotwin.driving.vehicle import Floats, Restraint, vehicle_of
+from metrotwin.model.errors import InputError
+from metrotwin.model.track import Track
+from metrotwin.model.train import Method, Style, Train
+
+Driver = Callable[[float], Floats]
+"""Gives the kinetic energy by node of the run that takes a given time."""
+
+DRIVERS: dict[Method, Callable[[Envelope], Driver]] = {
+    "optimal": optimal_ladder,
+    "coasting": CoastingSearch,
+    "cruise": cruise_ladder,
+    "flat-out": lambda envelope: lambda _: envelope.fastest()[0],
+}
+# A style drives the first of its restraints that costs at most this share of the spare time.
+STYLE_TIME_SHARE = 0.6
+_LESS_FRICTION = tuple(Restraint(friction=share) for share in (0.0, 0.1, 0.25))
+RESTRAINTS: dict[Style, tuple[Restraint, ...]] = {
+    "standard": (),
+    "regenerative": _LESS_FRICTION,
+    "gentle": (*(Restraint(power, 0.0) for power in (0.5, 0.65, 0.8)), *_LESS_FRICTION),
+}
+CACHED_FAMILIES = 1024
+CACHED_MOVING_STARTS = 32
+
+
+class Family:
+    """A section's runs: its energy-time curve, and the levels an ATO would hold."""
+
+    def __init__(
+        self,
+        section: Section,
+        start_speed_ms: float,
+        method: Method,
+        restrained: Callable[[], list[Section]] = list,
+    ):
+        self._section = section
+        self._start_speed_ms = start_speed_ms
+        self._method = method
+        self._restrained_sections = restrained
+        self._envelope = envelope_of(section, start_speed_ms)
+        kinetic, self.min_time_s = self._envelope.fastest()
+        self._fastest = Profile(section, kinetic)
+
+    def fastest(self) -> Profile:
+        return self._fastest
+
+    def at(self, time_s: float) -> Profile:
+        """The run that takes this time.
+
+        It is early only if driven flat out, or if it starts too near its stop to lose the time.
+        """
+        if not math.isfinite(time_s):
+            raise InputError(f"the running time must be a number of seconds, not {time_s}")
+        if time_s < self.min_time_s - ON_TIME_S / 2:
+            raise InputError(
+                f"{time_s:g} s is below the minimum running time of "
+                f"{math.ceil(self.min_time_s * 10) / 10:.1f} s from "
+                f"{self._section.start_m:,.0f} m to {self._section.end_m:,.0f} m"
+            )
+        if time_s <= self.min_time_s + EXACT_S or not self.min_time_s:
+            return self._fastest
+        affordable_s = self.min_time_s + STYLE_TIME_SHARE * (time_s - self.min_time_s)
+        family = next((one for one in self._restrained if one.min_time_s <= affordable_s), self)
+        return Profile(self._section, family._driver(time_s))
+
+    def energy_kwh(self, times_s: Floats) -> Floats:
+        """The energy-time curve at these running times."""
+        return np.array([self.at(time_s).energy_kwh for time_s in times_s])
+
+    @cached_property
+    def _driver(self) -> Driver:
+        return DRIVERS[self._method](self._envelope)
+
+    @cached_property
+    def _restrained(self) -> list["Family"]:
+        families = []
+        for section in self._restrained_sections():
+            try:
+                family = Family(section, self._start_speed_ms, self._method)
+            except InputError:
+                continue  # This restraint leaves too little power or braking for the section.
+            if family._envelope.start_kinetic <= family._envelope.ceiling[0]:
+                families.append(family)
+        return families
+
+
+def profile_family(
+    track: Track,
+    train: Train,
+    start_m: float,
+    end_m: float,
+    *,
+    load_t: float = 0.0,
+    regen_credit: float = 0.0,
+    start_speed_ms: float = 0.0,
+    method: Method = "optimal",
+    style: Style = "standard",
+) -> Family:
+    """The family of runs that end at rest at `end_m`, cached by content."""
+    # Restarts on the way seldom recur, so they must not push the timetable's sections out.
+    cache = _moving_starts if start_speed_ms else _standing_starts
+    return cache(track, train, start_m, end_m, load_t, regen_credit, start_speed_ms, method, style)
+
+
+def _new_family(
+    track: Track,
+    train: Train,
+    start_m: float,
+    end_m: float,
+    load_t: float,
+    regen_credit: float,
+    start_speed_ms: float,
+    method: Method,
+    style: Style,
+) -> Family:
+    for name, given, known in (("method", method, Method), ("style", style, Style)):
+        if given not in get_args(known):
+            raise InputError(
+                f"the {name} must be one of {', '.join(get_args(known))}, not {given!r}"
+            )
+    section = section_of(track, train, start_m, end_m, load_t, regen_credit)
+
+    def restrained() -> list[Section]:
+        restraints = () if method == "flat-out" else RESTRAINTS[style]
+        return [replace(section, vehicle=vehicle_of(train, load_t, one)) for one in restraints]
+
+    return Family(section, start_speed_ms, method, restrained)
+
+
+_standing_starts = lru_cache(CACHED_FAMILIES)(_new_family)
+_moving_starts = lru_cache(CACHED_MOVING_STARTS)(_new_family)
