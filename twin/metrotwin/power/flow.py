@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from metrotwin.power.circuit import W_PER_KW, Circuit, Kind, Workspace
 from metrotwin.power.kernel import kernel
 from metrotwin.power.ladder import line_loss_w
-from metrotwin.power.solver import EXACT_STEP_V, connect, settle, taken_a
+from metrotwin.power.solver import EXACT_STEP, connect, settle, taken_a
 
 Floats = NDArray[np.float64]
 
@@ -61,7 +61,7 @@ def solve_flow(
     if not count == len(position_m) == len(power_kw):
         raise ValueError("up, position_m and power_kw differ in length")
     connect(circuit, workspace, count, up, position_m, power_kw)
-    settle(circuit, workspace, count, EXACT_STEP_V)
+    settle(circuit, workspace, count, EXACT_STEP)
     for train in range(count):
         v = workspace.nodes[busbars + train].v
         trains[TRAIN_V, train] = v

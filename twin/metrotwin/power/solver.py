@@ -42,9 +42,9 @@ from metrotwin.power.kernel import Record, kernel
 
 __all__ = ["circuit_of", "supplied_by_level", "supplied_kw", "workspace_for"]
 
-# The size of a last Newton step. The error left is about its square over the line voltage.
-EXACT_STEP_V = 1e-3
-PLANNING_STEP_V = 5.0
+# The size of a last Newton step, as a share of the voltage. The error left is about its square.
+EXACT_STEP = 1e-6
+PLANNING_STEP = 5e-3
 
 _SETTLED_V = 1e-8
 _LOWEST_V = 0.5  # below any voltage that a network may name
@@ -67,7 +67,7 @@ def supplied_kw(
 ) -> float:
     """What the rectifiers deliver at their busbars."""
     connect(circuit, workspace, count, up, position_m, power_kw)
-    settle(circuit, workspace, count, PLANNING_STEP_V)
+    settle(circuit, workspace, count, PLANNING_STEP)
     return _rectified_kw(circuit, workspace)
 
 
@@ -91,7 +91,7 @@ def supplied_by_level(
     device = workspace.devices[len(circuit.wayside) + train]
     for level in range(len(levels_kw)):
         _ask(circuit, device, levels_kw[level])
-        settle(circuit, workspace, count, PLANNING_STEP_V)
+        settle(circuit, workspace, count, PLANNING_STEP)
         out_kw[level] = _rectified_kw(circuit, workspace)
 
 
@@ -120,7 +120,7 @@ def connect(
 
 
 @kernel
-def settle(circuit: Circuit, workspace: Workspace, count: int, last_step_v: float) -> None:
+def settle(circuit: Circuit, workspace: Workspace, count: int, last_step: float) -> None:
     """Leave the highest solution in the nodes' `v`. A line with no source is dead, at 0 V."""
     busbars, devices = len(circuit.busbars), len(circuit.wayside) + count
     size, top_v = busbars + count, 0.0
@@ -131,7 +131,7 @@ def settle(circuit: Circuit, workspace: Workspace, count: int, last_step_v: floa
         for index in range(size):
             workspace.nodes[index].v = 0.0
     elif not (
-        _newton(workspace, busbars, size, devices, top_v, last_step_v)
+        _newton(workspace, busbars, size, devices, top_v, last_step)
         and _is_highest(workspace, busbars, size, devices, top_v)
     ):
         _descend(workspace, busbars, size, devices, top_v)
@@ -171,7 +171,7 @@ def _rectified_kw(circuit: Circuit, workspace: Workspace) -> float:
 
 @kernel
 def _newton(
-    workspace: Workspace, busbars: int, size: int, devices: int, top_v: float, last_step_v: float
+    workspace: Workspace, busbars: int, size: int, devices: int, top_v: float, last_step: float
 ) -> bool:
     """Whether it settled on a solution."""
     nodes = workspace.nodes
@@ -190,7 +190,7 @@ def _newton(
             node.v = min(max(node.solved_v, _LOWEST_V), top_v)
             step_v = abs(node.solved_v - device.guess_v)
             same_piece = _move_guess(device, node.v)
-            settled &= step_v < (last_step_v if same_piece else _SETTLED_V)
+            settled &= step_v < (last_step * node.v if same_piece else _SETTLED_V)
         if settled:
             return True
     return False
@@ -238,7 +238,7 @@ def _descend(workspace: Workspace, busbars: int, size: int, devices: int, top_v:
         for index in range(size):
             node = nodes[index]
             node.v = min(node.v + share * (node.solved_v - node.v), top_v)
-        if step_v < _SETTLED_V and reach_v <= EXACT_STEP_V:
+        if step_v < _SETTLED_V and reach_v <= EXACT_STEP * top_v:
             for index in range(devices):
                 device = workspace.devices[index]
                 device.guess_v = nodes[device.node].v
