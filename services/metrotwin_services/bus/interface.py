@@ -7,13 +7,16 @@ from metrotwin.model.messages import Message, Topic
 
 
 class Subscription(Protocol):
-    """Used by one thread. Each run's `Plan` is delivered, however late the subscriber comes."""
+    """Used by one thread. Each line's newest `Plan` comes too, however late the subscriber is."""
 
     def poll(self, timeout_s: float) -> list[Message]:
         """What has come since the last call; waits up to `timeout_s` for the first message."""
 
     def commit(self) -> None:
         """Mark all that was polled as handled. Flush what it caused first."""
+
+    def holds(self, line: str) -> bool:
+        """Whether this line is in the subscriber's share at present."""
 
     def close(self) -> None: ...
 
@@ -27,5 +30,10 @@ class Bus(Protocol):
 
     def subscribe(self, topics: Collection[Topic], group: str | None = None) -> Subscription:
         """Subscribers of one group share out the lines; one without a group gets them all."""
+
+    def wait_for_groups(self) -> None:
+        """Give groups that the bus can watch, those in this process, time to catch up."""
+
+    def is_connected(self) -> bool: ...
 
     def close(self) -> None: ...

@@ -1,0 +1,76 @@
+"""The bounded queue that stands wherever messages wait, and the order in which it sheds them."""
+
+import threading
+import time
+from collections.abc import Iterable, Sequence
+
+from metrotwin.model.messages import Flow, Forecast, Message, Plan, Power, Snapshot, Status
+from metrotwin_services.metrics import SHED
+
+CAPACITY = 4000
+
+_STATES = (Plan, Snapshot, Power, Flow, Forecast, Status)
+"""Each of these says all that an earlier one of its kind did."""
+
+
+class Backlog:
+    """Any thread may put; one takes.
+
+    Once full, it sheds every state that a newer one has replaced. If that leaves it more than
+    three quarters full, it sheds the oldest events, and after them the oldest states.
+    """
+
+    def __init__(self, capacity: int = CAPACITY):
+        self._capacity = capacity
+        self._messages: list[Message] = []
+        self._changed = threading.Condition()
+        self._busy_since_s: float | None = None
+
+    def put(self, messages: Iterable[Message]) -> None:
+        with self._changed:
+            self._messages += messages
+            if len(self._messages) > self._capacity:
+                self._messages = _thinned(self._messages, self._capacity * 3 // 4)
+            if self._messages and self._busy_since_s is None:
+                self._busy_since_s = time.monotonic()
+            self._changed.notify_all()
+
+    def take(self, timeout_s: float) -> list[Message]:
+        """All that is waiting. Coming back for more says that the last lot is dealt with."""
+        with self._changed:
+            if not self._messages:
+                self._busy_since_s = None
+                self._changed.notify_all()
+                self._changed.wait_for(lambda: self._messages, timeout_s)
+            messages, self._messages = self._messages, []
+            return messages
+
+    def wait_until_dealt_with(self, patience_s: float) -> None:
+        """Returns at once if the taker has been busy for `patience_s` already."""
+        with self._changed:
+            if self._busy_since_s is not None:
+                left_s = self._busy_since_s + patience_s - time.monotonic()
+                self._changed.wait_for(lambda: self._busy_since_s is None, left_s)
+
+    def abandon(self) -> None:
+        """The taker has gone, so nobody is to wait for it."""
+        with self._changed:
+            self._messages, self._busy_since_s = [], None
+            self._changed.notify_all()
+
+
+def _thinned(messages: Sequence[Message], room: int) -> list[Message]:
+    newest: dict[tuple[str, str, str], int] = {}
+    events = []
+    for index, message in enumerate(messages):
+        if isinstance(message, _STATES):
+            service = message.service if isinstance(message, Status) else ""
+            newest[message.line, message.type, service] = index
+        else:
+            events.append(index)
+    states = sorted(newest.values(), key=lambda index: (isinstance(messages[index], Plan), index))
+    kept = set([*events, *states][-room:])
+    for index, message in enumerate(messages):
+        if index not in kept:
+            SHED.labels(message.type).inc()
+    return [messages[index] for index in sorted(kept)]

@@ -1,0 +1,5 @@
+"""The listener services: `live` runs them all, and `service NAME` runs one."""
+
+from metrotwin_services import rescheduler
+
+LISTENERS = {service.name: service for service in (rescheduler.SERVICE,)}
