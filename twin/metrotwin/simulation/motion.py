@@ -89,6 +89,8 @@ class Motion:
         missing_j = 1000 * shortfall_kw * train.traction.efficiency
         squared = self.speed_ms**2 - 2 * missing_j / train.effective_mass_kg(self._leg.load_t)
         speed_ms = math.sqrt(max(0.0, squared))
-        covered = (start_ms + speed_ms) / max(start_ms + self.speed_ms, 1e-9)
+        if not (start_ms or speed_ms):
+            return self._show(self._second - 1)
+        covered = (start_ms + speed_ms) / (start_ms + self.speed_ms)
         position_m = start_m + (self.position_m - start_m) * covered
         self._follow(self._profile.rejoining(position_m, speed_ms))
