@@ -5,7 +5,8 @@ from typing import Annotated
 
 from pydantic import BeforeValidator, Field, PlainSerializer, WithJsonSchema
 
-MAX_TIME_S = 48 * 3600
+SECONDS_PER_DAY = 24 * 3600
+MAX_TIME_S = 2 * SECONDS_PER_DAY
 
 _CLOCK = re.compile(
     r"(?P<h>\d{1,2})(?P<mark>[:.h])(?P<m>[0-5]\d)(?:[:.](?P<s>[0-5]\d)(?:[.,]0+)?)?"
