@@ -22,6 +22,12 @@ class Station(Model):
     """Shown on the dashboard and in reports; the id if absent."""
     position_m: Position
     """Where a train's head stops."""
+    stop_ids: tuple[Name, ...] = Field(default=(), max_length=100)
+    """What GTFS and live feeds call the station and its platforms."""
+    latitude_deg: float | None = Field(default=None, ge=-90, le=90)
+    """Places a train that a feed reports by its coordinates."""
+    longitude_deg: float | None = Field(default=None, ge=-180, le=180)
+    """Positive to the east."""
 
     @property
     def label(self) -> str:

@@ -13,6 +13,7 @@ from metrotwin.model.limits import Limits
 from metrotwin.model.line import MAX_STATIONS, Line
 from metrotwin.model.network import Network
 from metrotwin.model.service import MAX_TRIPS, Service
+from metrotwin.model.source import Source
 from metrotwin.model.timetable import Timetable, Trip
 from metrotwin.model.train import Method, Style, Train
 
@@ -58,6 +59,8 @@ class Scenario(Model):
     """The version of this file's format: 1."""
     name: Name
     """Names the line in messages, metrics and reports."""
+    source: Source | None = None
+    """The time zone, day and routes of an imported timetable, for live feeds and exports."""
     line: Line
     """Stations and track."""
     trains: dict[Name, Train] = Field(min_length=1, max_length=100)

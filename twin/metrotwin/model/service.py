@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from metrotwin.model.base import FieldError, Model, Name, suggestion
 from metrotwin.model.clock import MAX_TIME_S, Clock, format_clock
 from metrotwin.model.line import MAX_STATIONS, Line
+from metrotwin.model.source import GtfsIds
 from metrotwin.model.timetable import Trip
 
 MAX_TRIPS = 20_000
@@ -99,6 +100,8 @@ class Service(Model):
     """Departures at fixed intervals."""
     trips: tuple[ListedTrip, ...] = Field(default=(), max_length=MAX_TRIPS)
     """Departures listed one by one."""
+    gtfs: GtfsIds | None = None
+    """Its route, direction and platforms in GTFS, for live feeds and exports."""
 
     @property
     def trip_count(self) -> int:
@@ -122,6 +125,10 @@ class Service(Model):
             raise FieldError("has no trips: give `departures` or `trips`")
         legs = len(self.stops(line)) - 1
         _check_lengths(self, legs)
+        for key in ("stop_ids", "stop_sequences"):
+            if (count := len(getattr(self.gtfs, key, ()))) not in (0, legs + 1):
+                cause = f"has {count} values, but the service has {legs + 1} stops"
+                raise FieldError(cause, "gtfs", key)
         for key in ("departures", "trips"):
             for index, part in enumerate(getattr(self, key)):
                 _check_lengths(part, legs, key, index)
