@@ -15,13 +15,19 @@ if TYPE_CHECKING:
     from metrotwin.formats.ttobench import read_train as read_train
     from metrotwin.model.errors import InputError as InputError
     from metrotwin.planning.check import check as check
+    from metrotwin.power.batch import power_flow as power_flow
     from metrotwin.results import write_run as write_run
+    from metrotwin.simulation.comparison import compare as compare
     from metrotwin.simulation.lockstep import simulate as simulate
+    from metrotwin.simulation.outage_study import outage_study as outage_study
 
 _MODULES = {
     "InputError": "model.errors",
     "check": "planning.check",
+    "compare": "simulation.comparison",
     "drive": "driving.drive",
+    "outage_study": "simulation.outage_study",
+    "power_flow": "power.batch",
     "read_scenario": "formats.scenario_file",
     "read_timetable": "formats.timetable_csv",
     "read_track": "formats.ttobench",

@@ -6,7 +6,10 @@ import typer
 
 from metrotwin.model.errors import InputError
 from metrotwin_services.cli.check import check
+from metrotwin_services.cli.compare import compare
+from metrotwin_services.cli.outages import outages
 from metrotwin_services.cli.output import stderr
+from metrotwin_services.cli.powerflow import powerflow
 from metrotwin_services.cli.simulate import simulate
 
 app = typer.Typer(
@@ -17,6 +20,9 @@ app = typer.Typer(
 )
 app.command()(simulate)
 app.command()(check)
+app.command()(compare)
+app.command()(powerflow)
+app.command()(outages)
 
 
 def main() -> None:

@@ -13,12 +13,16 @@ from metrotwin.model.clock import format_clock
 from metrotwin.model.network import Network
 from metrotwin.power.circuit import W_PER_KW
 from metrotwin.power.flow import Floats, Flow
-from metrotwin.power.voltage_limits import NON_PERMANENT_S, VoltageLimits, voltage_limits
+from metrotwin.power.voltage_limits import (
+    NON_PERMANENT_S,
+    ROUNDING_V,
+    VoltageLimits,
+    voltage_limits,
+)
 
 DEMAND_PERIOD_S = 900
 
 _BATCH_S = 300  # seconds are kept until this many can be tallied at once
-_ROUNDING_V = 1e-6  # a train held at a cut-off that equals a limit is not past it
 
 
 class Readings:
@@ -107,7 +111,7 @@ class Readings:
             (self._by_section, sections),
         ):
             tally.add(groups, train_v, train_kw, asked_kw)
-        high = train_v > self._limits.highest_permanent_v + _ROUNDING_V
+        high = train_v > self._limits.highest_permanent_v + ROUNDING_V
         self._follow_high_spells(rows[high].tolist(), times_s[seconds[high]].tolist())
         worst = train_v.argmin()
         if self._lowest is None or train_v[worst] < self._lowest["voltage_v"]:
@@ -239,9 +243,9 @@ class _Voltages:
         for name, weights in (
             ("drawn_kw", drawn_kw),
             ("drawn_a", _current_a(drawn_kw, train_v)),
-            ("below_lowest_s", train_v < limits.lowest_v - _ROUNDING_V),
-            ("above_permanent_s", train_v > limits.highest_permanent_v + _ROUNDING_V),
-            ("above_highest_s", train_v > limits.highest_v + _ROUNDING_V),
+            ("below_lowest_s", train_v < limits.lowest_v - ROUNDING_V),
+            ("above_permanent_s", train_v > limits.highest_permanent_v + ROUNDING_V),
+            ("above_highest_s", train_v > limits.highest_v + ROUNDING_V),
             ("power_limited_s", drawn_kw < asked_kw),
         ):
             sums = np.bincount(groups, weights, size)

@@ -1,6 +1,8 @@
 """The network through a run: outages come and go, and wayside stores fill and empty."""
 
+import copy
 import math
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,7 +24,6 @@ class Supply:
         self.network = network
         self._index = {each.id: index for index, each in enumerate(network.substations)}
         self._scheduled = network.in_service_at(None)
-        self._switch_times_s = {time_s for o in network.outages for time_s in (o.start, o.end)}
         self._steady_s = (math.inf, math.inf)  # the schedule holds from the one up to the other
         self._switch(self._scheduled)
         self._stores = stores_of(network, self.circuit)
@@ -35,6 +36,10 @@ class Supply:
         held_kwh = np.zeros(len(self.in_service))
         held_kwh[self._stores["substation"]] = self._stores["held_kwh"]
         return held_kwh
+
+    def fork(self) -> Self:
+        """A supply that goes on from here without touching this one."""
+        return copy.deepcopy(self, {id(self.network): self.network})
 
     def set_in_service(self, substation_id: str, in_service: bool) -> None:
         """A command holds until the next one, or until the schedule next switches the same site."""
@@ -70,7 +75,7 @@ class Supply:
         states = zip(self.in_service.tolist(), self._scheduled, scheduled, strict=True)
         self._switch([present if due == was_due else due for present, was_due, due in states])
         self._scheduled = scheduled
-        times_s = [each for each in self._switch_times_s if each is not None]
+        times_s = [each for o in self.network.outages for each in (o.start, o.end or math.inf)]
         self._steady_s = (
             max((each for each in times_s if each <= time_s), default=-math.inf),
             min((each for each in times_s if each > time_s), default=math.inf),

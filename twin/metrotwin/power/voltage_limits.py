@@ -17,6 +17,7 @@ class VoltageLimits(NamedTuple):
 
 
 NON_PERMANENT_S = 300
+ROUNDING_V = 1e-6  # a train held at a cut-off that equals a limit is not past it
 
 _SYSTEMS = (
     VoltageLimits(600, 400, 720, 800),

@@ -50,6 +50,7 @@ def run_of(twin: Twin, shadow: Twin | None = None) -> Run:
         "trips": len(finished),
         "energy_kwh": totals.energy_kwh.model_dump(),
         **worth_of(totals.energy_kwh.net, scenario.tariff),
+        "tariff": scenario.tariff.model_dump(exclude_none=True),
         **twin.metering.summary(),
         "punctuality": totals.punctuality.model_dump(),
         "signal_stops": twin.railway.signal_stops,

@@ -1,0 +1,91 @@
+"""Which of the supply's limits are passed at present."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from metrotwin.model.network import Network
+from metrotwin.power.flow import Floats
+from metrotwin.power.voltage_limits import NON_PERMANENT_S, ROUNDING_V, voltage_limits
+
+OVERLOAD_WINDOW_S = 60
+CALM_S = 30
+"""A voltage or overload alarm clears once its cause has been gone this long."""
+METER_SHARE = 0.1
+METER_KWH = 1.0
+"""A meter raises an alarm if it differs from the computed energy by more than both of these."""
+
+
+class AlarmChange(NamedTuple):
+    kind: str
+    subject: str
+    active: bool
+    text: str
+
+
+class _Raised(NamedTuple):
+    text: str
+    clears_s: float
+
+
+class Alarms:
+    def __init__(self, network: Network):
+        self._sites = network.substations
+        self._rating_kw = np.array([site.rating_kw or np.inf for site in self._sites])
+        self._limits = voltage_limits(network)
+        self._low_v = max(self._limits.lowest_v, network.traction_full_v)
+        self._high_since_s: dict[str, int] = {}
+        self._raised: dict[tuple[str, str], _Raised] = {}
+        self._told: set[tuple[str, str]] = set()
+
+    def watch_trains(self, time_s: int, trips: Sequence[str], train_v: Sequence[float]) -> None:
+        limits, high_since_s = self._limits, {}
+        for trip, v in zip(trips, train_v, strict=True):
+            if v < self._low_v:
+                text = f"{trip} is at {v:.0f} V, below {self._low_v:.0f} V"
+                self._raised["low-voltage", trip] = _Raised(text, time_s + CALM_S)
+            elif v > limits.highest_permanent_v + ROUNDING_V:
+                since_s = high_since_s[trip] = self._high_since_s.get(trip, time_s)
+                if v > limits.highest_v + ROUNDING_V:
+                    text = f"{trip} is at {v:.0f} V, above {limits.highest_v:.0f} V"
+                elif time_s - since_s >= NON_PERMANENT_S:
+                    text = f"{trip} is above {limits.highest_permanent_v:.0f} V for five minutes"
+                else:
+                    continue
+                self._raised["high-voltage", trip] = _Raised(text, time_s + CALM_S)
+        self._high_since_s = high_since_s
+
+    def watch_load(self, time_s: int, mean_kw: Floats) -> None:
+        """`mean_kw` is each rectifier's over the last `OVERLOAD_WINDOW_S`."""
+        for index in np.flatnonzero(mean_kw > self._rating_kw):
+            site = self._sites[index]
+            text = (
+                f"{site.id} averaged {mean_kw[index]:,.0f} kW over {OVERLOAD_WINDOW_S} s, "
+                f"above its rating of {site.rating_kw:,.0f} kW"
+            )
+            self._raised["overload", site.id] = _Raised(text, time_s + CALM_S)
+
+    def watch_service(self, in_service: Sequence[bool]) -> None:
+        for site, is_in in zip(self._sites, in_service, strict=True):
+            self._set("outage", site.id, None if is_in else f"{site.id} is out of service")
+
+    def watch_meter(self, substation: str, metered_kwh: float, computed_kwh: float) -> None:
+        differs = abs(metered_kwh - computed_kwh) > max(METER_KWH, METER_SHARE * abs(metered_kwh))
+        text = f"{substation} metered {metered_kwh:,.1f} kWh against {computed_kwh:,.1f} computed"
+        self._set("meter-residual", substation, text if differs else None)
+
+    def changes(self, time_s: int) -> Iterator[AlarmChange]:
+        """Since they were last asked for."""
+        self._raised = {key: each for key, each in self._raised.items() if each.clears_s > time_s}
+        told, self._told = self._told, set(self._raised)
+        for kind, subject in sorted(told - self._told):
+            yield AlarmChange(kind, subject, False, f"The {kind} alarm of {subject} has cleared")
+        for kind, subject in sorted(self._told - told):
+            yield AlarmChange(kind, subject, True, self._raised[kind, subject].text)
+
+    def _set(self, kind: str, subject: str, text: str | None) -> None:
+        if text:
+            self._raised[kind, subject] = _Raised(text, np.inf)
+        else:
+            self._raised.pop((kind, subject), None)
