@@ -7,6 +7,7 @@ import typer
 from metrotwin.model.errors import InputError
 from metrotwin_services.cli.check import check
 from metrotwin_services.cli.compare import compare
+from metrotwin_services.cli.live import live
 from metrotwin_services.cli.outages import outages
 from metrotwin_services.cli.output import stderr
 from metrotwin_services.cli.powerflow import powerflow
@@ -18,6 +19,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+app.command()(live)
 app.command()(simulate)
 app.command()(check)
 app.command()(compare)
