@@ -43,7 +43,7 @@ def simulate(
     if trace and out is None:
         raise metrotwin.InputError("--trace writes trains.csv, so it needs --out DIR")
     line = metrotwin.read_scenario(scenario)
-    followed = timetable and metrotwin.read_timetable(timetable, line)
+    followed = metrotwin.read_timetable(timetable, line) if timetable else None
     if out:
         prepare_folder(out)
     with blaming(scenario), progress(f"Simulating {line.name}") as advance:

@@ -45,7 +45,7 @@ def validated(
     raised = fault.get("ctx", {}).get("error")
     path = (*fault["loc"], *(raised.path if isinstance(raised, FieldError) else ()))
     line = line_of(path)
-    place = ", ".join(filter(None, [line and f"line {line}", key_name(path)]))
+    place = ", ".join(filter(None, [f"line {line}" if line else "", key_name(path)]))
     raise InputError(_cause(model, fault), file, place) from None
 
 

@@ -92,7 +92,7 @@ class _Builder:
         items = _Sequence()
         items.lines = {}
         while not isinstance(event := next(self._events), yaml.SequenceEndEvent):
-            items.lines[len(items)] = event.start_mark.line + 1
+            items.lines[len(items)] = _line(event)
             items.append(self._node(event, depth))
         return items
 
@@ -106,7 +106,7 @@ class _Builder:
             if key in mapping:
                 cause = f"the key {key!r} already stands on line {mapping.lines[key]}"
                 raise self._error(cause, event)
-            mapping.lines[key] = event.start_mark.line + 1
+            mapping.lines[key] = _line(event)
             mapping[key] = self._node(next(self._events), depth)
         merged = mapping.pop("<<", [])
         for source in merged if isinstance(merged, list) else [merged]:
@@ -123,4 +123,8 @@ class _Builder:
             raise self._error(f"expands past the limit of {MAX_VALUES:,} values", event)
 
     def _error(self, cause: str, event: Any) -> InputError:
-        return InputError(cause, self._file, f"line {event.start_mark.line + 1}")
+        return InputError(cause, self._file, f"line {_line(event)}")
+
+
+def _line(event: Any) -> int:
+    return event.start_mark.line + 1

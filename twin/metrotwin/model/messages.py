@@ -349,7 +349,7 @@ class Sender:
 
 @cache
 def _any_message() -> TypeAdapter[Message]:
-    kinds: Any = Union[MESSAGE_TYPES]  # type: ignore[valid-type]  # noqa: UP007
+    kinds: Any = Union[MESSAGE_TYPES]  # noqa: UP007
     return TypeAdapter(Annotated[kinds, Field(discriminator="type")])
 
 

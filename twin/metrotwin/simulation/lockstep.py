@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 
 from metrotwin.model.errors import InputError
-from metrotwin.model.messages import Command, Listener, Plan
+from metrotwin.model.messages import Command, Listener, Message, Plan
 from metrotwin.model.scenario import Scenario
 from metrotwin.model.timetable import Timetable
 from metrotwin.planning.limits import Bounds
@@ -52,7 +52,7 @@ def run_in_lockstep(
 ) -> None:
     """Run the line to its end. Each command is given at its `time_s`."""
     waiting = deque(sorted(commands, key=lambda command: command.time_s))
-    answers = []
+    answers: list[Message] = []
     while not line.finished:
         while waiting and waiting[0].time_s <= line.time_s:
             line.receive(waiting.popleft())

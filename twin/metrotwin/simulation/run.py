@@ -65,7 +65,7 @@ def run_of(twin: Twin, shadow: Twin | None = None) -> Run:
         timetable=Timetable(trips=driven),
         start_s=twin.start_s,
         supplied_kw=twin.metering.supplied_kw,
-        shadow_supplied_kw=shadow and shadow.metering.supplied_kw,
+        shadow_supplied_kw=shadow.metering.supplied_kw if shadow else None,
         trace=twin.trace,
     )
 

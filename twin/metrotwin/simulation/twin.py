@@ -1,7 +1,5 @@
 """The twin of one line: trains as SimPy processes, and a supply that feeds them each second."""
 
-from collections.abc import Iterator
-
 import simpy
 
 from metrotwin.model.clock import format_clock
@@ -15,7 +13,7 @@ from metrotwin.simulation.metering import Metering
 from metrotwin.simulation.punctuality import PunctualityLog
 from metrotwin.simulation.signalling import MovingBlock
 from metrotwin.simulation.trace import Trace
-from metrotwin.simulation.train import Railway, Train
+from metrotwin.simulation.train import Railway, Story, Train
 
 LEAD_IN_S = 120
 """A run starts this long before a train may first leave, so that it can be advised."""
@@ -46,7 +44,8 @@ class Twin:
         self.trains: dict[str, Train] = {}
         for trip in sorted(timetable.trips, key=lambda trip: trip.start_s):
             before = timetable.worked_before.get(trip.id)
-            self.trains[trip.id] = Train(self.railway, trip, before and self.trains[before.id])
+            worked_before = self.trains[before.id] if before else None
+            self.trains[trip.id] = Train(self.railway, trip, worked_before)
         self._ended = env.all_of([train.process for train in self.trains.values()])
         self._stranded_s = timetable.end_s + STRANDED_S
         env.process(self._feed_trains())
@@ -61,7 +60,7 @@ class Twin:
         self.railway.punctuality = PunctualityLog()
         self.railway.signal_stops = 0
 
-    def _feed_trains(self) -> Iterator[simpy.Event]:
+    def _feed_trains(self) -> Story:
         env, trains = self.railway.env, self.railway.on_line
         # Trains act on the whole second; halfway through it, each has said what it needs.
         yield env.timeout(0.5)
