@@ -1,5 +1,11 @@
 """The listener services: `live` runs them all, and `service NAME` runs one."""
 
-from metrotwin_services import rescheduler
+from metrotwin_services import powerflow, rescheduler
 
-LISTENERS = {service.name: service for service in (rescheduler.SERVICE,)}
+LISTENERS = {
+    service.name: service
+    for service in (
+        rescheduler.SERVICE,
+        powerflow.SERVICE,
+    )
+}

@@ -1,6 +1,8 @@
 """`metrotwin compare`."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from functools import reduce
+from operator import getitem
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -8,27 +10,35 @@ import typer
 
 from metrotwin.model.errors import InputError, blaming
 from metrotwin_services.cli.output import JsonOption, print_json, print_table, progress, stdout
+from metrotwin_services.cli.window import FromOption, UntilOption, trips_between
 
 if TYPE_CHECKING:
     from metrotwin.model.scenario import Scenario
     from metrotwin.simulation.comparison import RunFigures
 
-_ROWS: tuple[tuple[str, str, Callable[[dict[str, Any]], float | None]], ...] = (
-    ("Supplied, kWh", ",.1f", lambda run: run["energy_kwh"]["supplied"]),
-    ("Inverted, kWh", ",.1f", lambda run: run["energy_kwh"]["inverted"]),
-    ("Left in stores, kWh", ",.1f", lambda run: run["energy_kwh"]["stored"]),
-    ("Balance, kWh", ",.1f", lambda run: run["balance_kwh"]),
-    ("Saving, kWh", ",.1f", lambda run: run["saving"]["energy_kwh"]),
-    ("Saving, %", ".2f", lambda run: run["saving"]["percent"]),
-    ("Saving, {currency}", ",.2f", lambda run: run["saving"]["cost"]),
-    ("Saving, kg CO2", ",.1f", lambda run: run["saving"]["co2_kg"]),
-    ("Burned, kWh", ",.1f", lambda run: run["energy_kwh"]["burned"]),
-    ("Line loss, kWh", ",.1f", lambda run: run["energy_kwh"]["line_loss"]),
-    ("Peak, kW", ",.0f", lambda run: run["peak_kw"]),
-    ("15-minute demand, kW", ",.0f", lambda run: run["demand_15min_kw"]),
-    ("Lowest voltage, V", ",.0f", lambda run: run["min_voltage_v"]),
-    ("Mean delay, s", ".1f", lambda run: run["mean_delay_s"]),
-)
+# Each column's heading, its number format, and its keys in a run of the comparison.
+_TABLES = {
+    "Savings against {reference}": (
+        ("Balance kWh", ",.1f", "balance_kwh"),
+        ("kWh", "z,.1f", "saving.energy_kwh"),
+        ("%", "z.2f", "saving.percent"),
+        ("{currency}", "z,.2f", "saving.cost"),
+        ("kg CO2", "z,.1f", "saving.co2_kg"),
+    ),
+    "Energy in kWh": (
+        ("Supplied", ",.1f", "energy_kwh.supplied"),
+        ("Inverted", ",.1f", "energy_kwh.inverted"),
+        ("Stored", "z,.1f", "energy_kwh.stored"),
+        ("Burned", ",.1f", "energy_kwh.burned"),
+        ("Line loss", ",.1f", "energy_kwh.line_loss"),
+    ),
+    "Supply and service": (
+        ("Peak kW", ",.0f", "peak_kw"),
+        ("15-min kW", ",.0f", "demand_15min_kw"),
+        ("Lowest V", ",.0f", "min_voltage_v"),
+        ("Mean delay s", ".1f", "mean_delay_s"),
+    ),
+}
 
 
 def compare(
@@ -48,6 +58,8 @@ def compare(
         ),
     ] = None,
     seed: Annotated[int | None, typer.Option(help="Disturb every scenario's dwells alike.")] = None,
+    start: FromOption = None,
+    until: UntilOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Set runs or scenarios side by side, in kWh, money and CO2."""
@@ -61,9 +73,11 @@ def compare(
     for number, (name, case) in enumerate(cases, 1):
         if not isinstance(case, RunFigures):
             with blaming(name), progress(f"Simulating {name}") as advance:
-                summary = metrotwin.simulate(case, seed=seed, progress=advance).summary
-            case = RunFigures.model_validate(summary)
-        runs[f"{name} ({number})" if name in runs else name] = case
+                trips = trips_between(case.timetable, start, until)
+                run = metrotwin.simulate(case, trips, seed=seed, progress=advance)
+            case = RunFigures.model_validate(run.summary)
+        label = _short_name(name) if name in sources else name
+        runs[f"{label} ({number})" if label in runs else label] = case
     comparison = metrotwin.compare(runs)
     if add:
         comparison["assumed"].append("the sizes of added devices")
@@ -101,16 +115,24 @@ def _read(source: str) -> "Scenario | RunFigures":
     return read_scenario(source)
 
 
+def _short_name(source: str) -> str:
+    path = Path(source).absolute()
+    return path.parent.name if path.name == "summary.json" else path.name
+
+
 def _print_comparison(comparison: dict[str, Any]) -> None:
     runs = comparison["runs"]
-    rows = []
-    for label, shape, figure_of in _ROWS:
-        figures = [figure_of(run) for run in runs]
-        if any(figure is not None for figure in figures):
-            cells = ("–" if figure is None else format(figure, shape) for figure in figures)
-            rows.append((label.format(currency=runs[0]["currency"]), *cells))
-    print_table(f"Against {runs[0]['name']}", ("", *(run["name"] for run in runs)), rows)
-    stdout.print("The balance is the energy supplied, less what was inverted or left in stores.")
+    names = {"reference": runs[0]["name"], "currency": runs[0]["currency"]}
+    for title, columns in _TABLES.items():
+        cells = {}
+        for label, shape, keys in columns:
+            figures: list[Any] = [reduce(getitem, keys.split("."), run) for run in runs]
+            if any(figure is not None for figure in figures):
+                texts = ["–" if figure is None else format(figure, shape) for figure in figures]
+                cells[label.format(**names)] = texts
+        rows = zip((run["name"] for run in runs), *cells.values(), strict=True)
+        print_table(title.format(**names), ("", *cells), rows)
+    stdout.print("The balance is the energy supplied, less what was inverted or stored.")
     for note in comparison["notes"]:
         stdout.print(note)
     if comparison["assumed"]:

@@ -12,6 +12,7 @@ from metrotwin_services.cli.output import (
     progress,
     stdout,
 )
+from metrotwin_services.cli.window import FromOption, UntilOption, trips_between
 
 _HEADER = ("Out", "Lowest V", "Limited s", "Delay s", "Extra kWh", "Busiest", "RMS kW", "Load")
 
@@ -19,15 +20,19 @@ _HEADER = ("Out", "Lowest V", "Limited s", "Delay s", "Extra kWh", "Busiest", "R
 def outages(
     scenario: ScenarioArgument = "yizhuang",
     timetable: TimetableOption = None,
+    start: FromOption = None,
+    until: UntilOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Take each substation out of service in turn, and rank the results, worst first."""
     import metrotwin
 
     line = metrotwin.read_scenario(scenario)
-    followed = timetable and metrotwin.read_timetable(timetable, line)
+    followed = metrotwin.read_timetable(timetable, line) if timetable else line.timetable
     with blaming(scenario), progress(f"Taking out the substations of {line.name}") as advance:
-        study = metrotwin.outage_study(line, followed, progress=advance)
+        study = metrotwin.outage_study(
+            line, trips_between(followed, start, until), progress=advance
+        )
     (print_json if as_json else _print_study)(study)
 
 

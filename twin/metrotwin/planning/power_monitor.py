@@ -35,17 +35,8 @@ _ReadingKey = tuple[int, int, str]
 
 
 class PowerMonitor:
-    """A `Listener`. It has nothing to say about a line without a power supply."""
+    """A `Listener`, for a plan whose scenario has this network."""
 
-    def __init__(self, plan: Plan):
-        network = plan.scenario.power
-        self._watch = _SupplyWatch(plan, network) if network else None
-
-    def handle(self, messages: Sequence[Message]) -> list[Message]:
-        return list(self._watch.answer(messages)) if self._watch else []
-
-
-class _SupplyWatch:
     def __init__(self, plan: Plan, network: Network):
         self._plan, self._network = plan, network
         self._sender = Sender("powerflow", plan.line, plan.run)
@@ -60,15 +51,17 @@ class _SupplyWatch:
         self._answered: dict[_ReadingKey, None] = {}
         self._metered_until_s: dict[str, int] = {}
 
-    def answer(self, messages: Sequence[Message]) -> Iterator[Message]:
+    def handle(self, messages: Sequence[Message]) -> list[Message]:
+        answers: list[Message] = []
         if snapshots := self._take_in(messages):
             for snapshot in snapshots:
                 flow = self._solve(snapshot)
-            yield from self._report(snapshot, flow)
+            answers += self._report(snapshot, flow)
         if self._now_s is not None:
-            yield from self._residuals(self._now_s)
+            answers += self._residuals(self._now_s)
             for change in self._alarms.changes(self._now_s):
-                yield self._sender.make(Alarm, self._now_s, **change._asdict())
+                answers.append(self._sender.make(Alarm, self._now_s, **change._asdict()))
+        return answers
 
     def _take_in(self, messages: Sequence[Message]) -> list[Snapshot]:
         """Return the snapshots that are news, oldest first."""
