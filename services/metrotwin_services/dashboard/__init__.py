@@ -1,0 +1,1 @@
+"""The dashboard service: the page, its API, the history and the metrics, all from messages."""

@@ -1,0 +1,137 @@
+"""The dashboard: a loop that follows the bus, and a web application that shows what it heard."""
+
+import logging
+import threading
+import time
+from contextlib import closing
+from importlib.metadata import version
+from pathlib import Path
+
+from fastapi import APIRouter, FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import FileResponse, JSONResponse
+from fastapi.staticfiles import StaticFiles
+from prometheus_client import REGISTRY, CollectorRegistry, Gauge, generate_latest
+from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4
+
+from metrotwin.model.messages import Topic
+from metrotwin.reports.theme import PLOT_TEMPLATE, THEME_CSS, plotly_js
+from metrotwin_services.bus.interface import Bus
+from metrotwin_services.dashboard.board import Board
+from metrotwin_services.dashboard.command_api import command_routes
+from metrotwin_services.dashboard.frames import Frames
+from metrotwin_services.dashboard.guard import Guard, check_binding
+from metrotwin_services.dashboard.history import RETENTION_DAYS, History
+from metrotwin_services.dashboard.history_api import history_routes
+from metrotwin_services.dashboard.line_metrics import LineMetrics
+from metrotwin_services.dashboard.live_api import live_routes
+from metrotwin_services.dashboard.recorder import Recorder
+
+STATIC = Path(__file__).with_name("static")
+POLL_S = 0.1
+RECORD_S = 1.0
+STUCK_S = 30.0
+
+log = logging.getLogger(__name__)
+
+
+class Dashboard:
+    """Serve `app`, and call `run` in a thread. `host` is the address that `app` is served on."""
+
+    def __init__(
+        self,
+        bus: Bus,
+        history_path: str | Path | None = None,
+        host: str = "127.0.0.1",
+        token: str | None = None,
+        retention_days: float = RETENTION_DAYS,
+    ):
+        token = token or None
+        check_binding(host, token)
+        history = History(history_path, retention_days)
+        self._board = Board()
+        self._frames = Frames(self._board)
+        self._recorder = Recorder(self._board, history)
+        self._subscription = bus.subscribe(set(Topic) - {Topic.DEAD_LETTER})
+        self._polled_at_s = time.monotonic()
+
+        self.app = FastAPI(
+            title="metrotwin", version=version("metrotwin"), docs_url=None, redoc_url=None
+        )
+        self.app.add_middleware(Guard, token=token)
+        self.app.exception_handler(RequestValidationError)(_explain)
+        self.app.include_router(live_routes(self._board, self._frames, history))
+        self.app.include_router(command_routes(self._board, bus))
+        self.app.include_router(history_routes(history))
+        self.app.include_router(self._operations_routes())
+        self.app.include_router(_page_routes())
+        self.app.mount("/static", StaticFiles(directory=STATIC))
+
+    def run(self, stop: threading.Event) -> None:
+        record_due_s = 0.0
+        try:
+            with closing(self._subscription):
+                while not stop.is_set():
+                    self._listen(POLL_S)
+                    if time.monotonic() >= record_due_s:
+                        self._recorder.record()
+                        record_due_s = time.monotonic() + RECORD_S
+                self.catch_up()
+        finally:
+            self._frames.is_closed = True
+
+    def catch_up(self) -> None:
+        """Take in what is waiting on the bus, and save it to the history."""
+        self._listen(0)
+        self._recorder.record()
+
+    def _listen(self, timeout_s: float) -> None:
+        for message in self._subscription.poll(timeout_s):
+            try:
+                with self._board.lock:
+                    self._board.add(message)
+            except Exception:
+                log.exception("the dashboard passed over message %r", message.id)
+        self._polled_at_s = time.monotonic()
+
+    def _operations_routes(self) -> APIRouter:
+        routes = APIRouter(tags=["operations"])
+        registry = CollectorRegistry()
+        registry.register(LineMetrics(self._board))
+        viewers = Gauge("metrotwin_dashboard_viewers", "Open live streams.", registry=registry)
+        viewers.set_function(lambda: self._frames.viewers)
+        saving = "1 while the history can be written."
+        writable = Gauge("metrotwin_dashboard_history_writable", saving, registry=registry)
+        writable.set_function(lambda: self._recorder.failure is None)
+
+        @routes.get("/metrics", response_class=Response)
+        def metrics() -> Response:
+            """The lines' figures and this process's own, for Prometheus."""
+            text = generate_latest(registry) + generate_latest(REGISTRY)
+            return Response(text, media_type=CONTENT_TYPE_PLAIN_0_0_4)
+
+        @routes.get("/healthz")
+        async def healthz(response: Response) -> dict[str, str]:
+            """200 while the dashboard follows the bus, and 503 if it has stopped."""
+            is_stuck = self._frames.is_closed or time.monotonic() - self._polled_at_s > STUCK_S
+            response.status_code = 503 if is_stuck else 200
+            history = self._recorder.failure or "ok"
+            return {"status": "stopped" if is_stuck else "ok", "history": history}
+
+        return routes
+
+
+def _page_routes() -> APIRouter:
+    routes = APIRouter(include_in_schema=False)
+    routes.get("/")(lambda: FileResponse(STATIC / "index.html"))
+    routes.get("/static/theme.css")(lambda: FileResponse(THEME_CSS))
+    routes.get("/static/plotly.js")(lambda: FileResponse(plotly_js()))
+    routes.get("/static/plot-template.json")(lambda: PLOT_TEMPLATE)
+    return routes
+
+
+async def _explain(request: Request, error: RequestValidationError) -> JSONResponse:
+    """One sentence, like every other refusal. FastAPI's own answer fails on a NaN in the input."""
+    first = error.errors()[0]
+    detail = f"{'.'.join(map(str, first['loc']))}: {first['msg']}"
+    return JSONResponse({"detail": detail.encode(errors="replace").decode()}, 422)

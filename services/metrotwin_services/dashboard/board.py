@@ -1,0 +1,61 @@
+"""Every line that the dashboard has heard of, and which of its runs is the present one."""
+
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+
+from metrotwin.model.messages import DeadLetter, Message, Plan
+from metrotwin_services.dashboard.watch import SILENT_S, RunWatch
+
+MAX_LINES = 100
+RUNS_PER_LINE = 3
+EARLY_MESSAGES = 2000
+"""How many are kept while their run's plan has not come."""
+
+
+class Board:
+    """Hold `lock` while calling it, and while reading a watch that it gave."""
+
+    def __init__(self, clock: Callable[[], float] = time.monotonic):
+        self.clock = clock
+        self.lock = threading.Lock()
+        self._lines: dict[str, dict[str, RunWatch]] = {}
+        self._early: deque[Message] = deque(maxlen=EARLY_MESSAGES)
+
+    def add(self, message: Message) -> None:
+        if watch := self._lines.get(message.line, {}).get(message.run):
+            watch.add(message, self.clock())
+        elif isinstance(message, Plan):
+            self._open(message)
+        elif not isinstance(message, DeadLetter):
+            self._early.append(message)
+
+    def _open(self, plan: Plan) -> None:
+        if plan.line not in self._lines and len(self._lines) >= MAX_LINES:
+            quietest = min(self.present_runs(), key=lambda watch: watch.heard_at_s)
+            del self._lines[quietest.plan.line]
+        runs = self._lines.setdefault(plan.line, {})
+        if len(runs) >= RUNS_PER_LINE:
+            del runs[min(runs, key=lambda run: runs[run].heard_at_s)]
+        runs[plan.run] = RunWatch(plan)
+        for _ in range(len(self._early)):
+            self.add(self._early.popleft())
+
+    def present(self, line: str | None) -> RunWatch | None:
+        """Of a line, or of the first one. It is the newest run that is alive, or the last to be.
+
+        A plan alone proves nothing, since the plans of dead runs are delivered again.
+        """
+        runs = self._lines.get(min(self._lines, default="") if line is None else line)
+        if not runs:
+            return None
+        alive_since_s = self.clock() - SILENT_S
+        return max(reversed(runs.values()), key=lambda run: min(run.heard_at_s, alive_since_s))
+
+    def present_runs(self) -> list[RunWatch]:
+        return [watch for line in sorted(self._lines) if (watch := self.present(line))]
+
+    def all_runs(self) -> Iterator[RunWatch]:
+        for runs in self._lines.values():
+            yield from runs.values()

@@ -1,0 +1,49 @@
+"""Power over time, from the history's cumulative totals."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import NamedTuple
+
+from metrotwin.model.base import SECONDS_PER_HOUR
+from metrotwin_services.dashboard.history import History, Sample
+from metrotwin_services.dashboard.shapes import PastRun, PowerCurve
+
+MAX_POINTS = 240
+STEPS_S = (10, 30, 60, 120, 300, 600, 1800, 3600)
+
+
+class Period(NamedTuple):
+    end_s: int
+    supplied_kw: float
+    shadow_kw: float | None
+    totals: Sample
+
+
+def power_curve(history: History, run: PastRun | None, span_s: int | None = None) -> PowerCurve:
+    """The run's last `span_s`, or all of it, in about `MAX_POINTS` at most."""
+    step_s, found = STEPS_S[0], []
+    if run:
+        from_s = max(run.start_s, run.end_s - span_s) if span_s else run.start_s
+        step_s = next((s for s in STEPS_S if run.end_s - from_s <= s * MAX_POINTS), STEPS_S[-1])
+        found = list(periods(history, run, from_s, step_s))
+    return PowerCurve(
+        step_s=step_s,
+        time_s=[period.end_s for period in found],
+        supplied_kw=[period.supplied_kw for period in found],
+        shadow_kw=[period.shadow_kw for period in found],
+        saved_kwh=[period.totals.saved_kwh for period in found],
+    )
+
+
+def periods(history: History, run: PastRun, from_s: int, step_s: int) -> Iterator[Period]:
+    samples = history.samples(run.id, from_s, step_s)
+    if from_s <= run.start_s:
+        samples.insert(0, Sample(run.start_s - 1, 0.0, 0.0, 0.0))
+    for before, after in pairwise(samples):
+        if (hours := (after.time_s - before.time_s) / SECONDS_PER_HOUR) <= 0:
+            continue
+        shadow_kw = None
+        if after.shadow_supplied_kwh is not None and before.shadow_supplied_kwh is not None:
+            shadow_kw = round((after.shadow_supplied_kwh - before.shadow_supplied_kwh) / hours, 1)
+        supplied_kw = round((after.supplied_kwh - before.supplied_kwh) / hours, 1)
+        yield Period(after.time_s + 1, supplied_kw, shadow_kw, after)

@@ -1,0 +1,146 @@
+"""Who may ask what, and how often. Every request passes through here first.
+
+Without a token the server is on loopback, and answers only to loopback names, so that a web page
+cannot reach it by rebinding a name of its own. With one, anybody who reaches the port may read,
+and a write must carry the token. A write from another origin is always refused.
+"""
+
+import time
+from hmac import compare_digest
+from ipaddress import ip_address
+from typing import NamedTuple
+from urllib.parse import urlsplit
+
+from starlette.datastructures import Headers, MutableHeaders
+from starlette.responses import JSONResponse
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from metrotwin.model.errors import InputError
+
+MIN_TOKEN_LENGTH = 16
+MAX_BODY_BYTES = 4096
+MAX_CLIENTS = 10_000
+
+_HEADERS = {
+    # Scripts come from this server alone. Styles may be inline because plotly.js writes its own.
+    "content-security-policy": (
+        "default-src 'none'; script-src 'self'; style-src 'self' 'unsafe-inline'; "
+        "img-src 'self'; connect-src 'self'; base-uri 'none'; form-action 'none'; "
+        "frame-ancestors 'none'"
+    ),
+    "cross-origin-resource-policy": "same-origin",
+    "x-content-type-options": "nosniff",
+    "referrer-policy": "same-origin",
+    "cache-control": "no-cache",
+}
+
+
+class Rate(NamedTuple):
+    """For each client address."""
+
+    name: str
+    per_s: float
+    burst: int
+
+
+READS = Rate("requests", 200, 600)
+EXPORTS = Rate("exports", 1, 10)
+WRITES = Rate("commands", 5, 20)
+
+
+class _Refusal(NamedTuple):
+    status: int
+    detail: str
+    headers: dict[str, str] | None = None
+
+
+def check_binding(host: str, token: str | None) -> None:
+    if token is None and not is_loopback(host):
+        raise InputError(f"binding to {host!r}, beyond loopback, needs a token in METROTWIN_TOKEN")
+    if token is not None and not (len(token) >= MIN_TOKEN_LENGTH and token.isascii()):
+        raise InputError(f"the token needs at least {MIN_TOKEN_LENGTH} characters, all ASCII")
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ip_address(host).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"
+
+
+class Guard:
+    def __init__(self, app: ASGIApp, token: str | None):
+        self._app, self._token = app, token
+        self._full_at_s: dict[tuple[str, str], float] = {}
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        async def send_with_headers(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                MutableHeaders(scope=message).update(_HEADERS)
+            await send(message)
+
+        answer = self._app
+        if scope["type"] == "http" and (refusal := self._refusal(scope)):
+            answer = JSONResponse({"detail": refusal.detail}, refusal.status, refusal.headers)
+        await answer(scope, receive, send_with_headers)
+
+    def _refusal(self, scope: Scope) -> _Refusal | None:
+        headers = Headers(scope=scope)
+        if self._token is None and not is_loopback(_host_name(headers.get("host", ""))):
+            return _Refusal(421, "without a token, this server answers only to loopback names")
+        if scope["method"] in ("GET", "HEAD"):
+            return self._too_often(scope, EXPORTS if scope["path"].endswith(".csv") else READS)
+        return (
+            _cross_origin(headers)
+            or self._too_often(scope, WRITES)
+            or self._unauthorized(headers)
+            or _unfit_body(headers)
+        )
+
+    def _too_often(self, scope: Scope, rate: Rate) -> _Refusal | None:
+        """A token bucket, kept as the time at which it will be full again."""
+        key = (scope.get("client") or [""])[0], rate.name
+        now_s = time.monotonic()
+        full_at_s = max(now_s, self._full_at_s.get(key, now_s))
+        if (full_at_s - now_s) * rate.per_s > rate.burst - 1:
+            detail = f"too many {rate.name}; the limit is {rate.per_s:g} a second"
+            return _Refusal(429, detail, {"retry-after": "1"})
+        if len(self._full_at_s) >= MAX_CLIENTS:
+            self._full_at_s.clear()
+        self._full_at_s[key] = full_at_s + 1 / rate.per_s
+        return None
+
+    def _unauthorized(self, headers: Headers) -> _Refusal | None:
+        scheme, _, given = headers.get("authorization", "").partition(" ")
+        if self._token is None or (
+            scheme.lower() == "bearer" and compare_digest(given.encode(), self._token.encode())
+        ):
+            return None
+        return _Refusal(401, "commands need the server's token", {"www-authenticate": "Bearer"})
+
+
+def _host_name(host_header: str) -> str:
+    try:
+        return urlsplit(f"//{host_header}").hostname or ""
+    except ValueError:
+        return ""
+
+
+def _cross_origin(headers: Headers) -> _Refusal | None:
+    host = headers.get("host", "")
+    own_origins = (None, f"http://{host}", f"https://{host}")
+    own_sites = (None, "same-origin")
+    if headers.get("origin") in own_origins and headers.get("sec-fetch-site") in own_sites:
+        return None
+    return _Refusal(403, "commands are not taken from pages of another origin")
+
+
+def _unfit_body(headers: Headers) -> _Refusal | None:
+    if headers.get("content-type", "").partition(";")[0].strip().lower() != "application/json":
+        return _Refusal(415, "send the command as application/json")
+    length = headers.get("content-length", "")
+    if not length.isdecimal() or "transfer-encoding" in headers:
+        return _Refusal(411, "state the command's Content-Length")
+    if float(length) > MAX_BODY_BYTES:
+        return _Refusal(413, f"a command may be {MAX_BODY_BYTES:,} bytes at most")
+    return None

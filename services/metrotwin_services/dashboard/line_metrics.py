@@ -1,0 +1,160 @@
+"""The lines' figures for Prometheus, in base units. No label names a trip or a run."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import NamedTuple, get_args
+
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from metrotwin.model.base import JOULES_PER_KWH
+from metrotwin.model.messages import Alarm, Outcome, Totals, TrainState
+from metrotwin.power.circuit import W_PER_KW
+from metrotwin.power.voltage_limits import voltage_limits
+from metrotwin_services.dashboard import views
+from metrotwin_services.dashboard.board import Board
+from metrotwin_services.dashboard.watch import RunWatch
+
+MAX_SUBSTATIONS = 500
+"""For each line. Any further ones have no series."""
+
+FAMILIES = {
+    "line_info": "1, labelled with the mode: simulated or observed.",
+    "line_running": "1 while the line's clock runs: not paused, finished or silent.",
+    "line_finished": "1 once the run has ended.",
+    "line_clock_seconds": "The line's time since the service day's midnight.",
+    "line_optimizer_on": "1 while the twin takes advice.",
+    "line_trains": "Trains on the line, by phase.",
+    "line_power_watts": "Supplied by the substations in the last second.",
+    "line_energy_joules_total": "The ledger since the run began, by term.",
+    "line_stored_energy_joules": "The rise in the energy held by stores since the run began.",
+    "line_saved_energy_joules": "The saving since the run began, simulated or potential.",
+    "line_saved_ratio": "The same as a share of the baseline.",
+    "line_braking_reused_ratio": "The share of regenerated energy that was not burned.",
+    "line_on_time_ratio": "The share of arrivals at most 60 s late.",
+    "line_mean_delay_seconds": "The mean delay of arrivals.",
+    "line_train_voltage_volts": "The lowest and highest at any train in the line's last minute.",
+    "line_voltage_limit_volts": "The limits of the line's voltage system.",
+    "line_alarms": "Active alarms, by kind.",
+    "substation_power_watts": "Delivered by the rectifier in the last second.",
+    "substation_rating_watts": "The rectifier's continuous rating.",
+    "substation_voltage_volts": "At the busbar.",
+    "substation_in_service": "1 while in service.",
+    "advice_sent_total": "Adjustments sent in this run.",
+    "advice_outcomes_total": "Adjustments applied, or rejected by reason.",
+    "heartbeat_age_seconds": "Real time since a service's last heartbeat.",
+    "heartbeat_lag_seconds": "How far a service was behind the line's clock at that heartbeat.",
+    "feed_stale": "1 while the feed of real trains is stale.",
+    "feed_age_seconds": "The age of the feed's newest report.",
+    "feed_trips": "Trips in the feed, by whether they match the timetable.",
+    "feed_rejected_total": "Reports that the feed adapter refused.",
+}
+"""Each name follows `metrotwin_`. One that ends in `_total` is a counter."""
+
+_PHASES = get_args(TrainState.model_fields["phase"].annotation)
+_ALARM_KINDS = get_args(Alarm.model_fields["kind"].annotation)
+_REASONS = get_args(get_args(Outcome.model_fields["reason"].annotation)[0])
+
+
+class _Reading(NamedTuple):
+    name: str
+    value: float | None
+    labels: dict[str, str] = {}  # noqa: RUF012
+
+
+class LineMetrics(Collector):
+    def __init__(self, board: Board):
+        self._board = board
+
+    def collect(self) -> list[Metric]:
+        families: dict[str, Metric] = {}
+        with self._board.lock:
+            for watch in self._board.present_runs():
+                for name, value, labels in _readings(watch, self._board.clock()):
+                    if value is None:
+                        continue
+                    if name not in families:
+                        kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
+                        families[name] = kind(f"metrotwin_{name}", FAMILIES[name])
+                    labelled = {"line": watch.plan.line, **labels}
+                    families[name].add_sample(f"metrotwin_{name}", labelled, float(value))
+        return list(families.values())
+
+
+def _readings(watch: RunWatch, now_s: float) -> Iterator[_Reading]:
+    progress = watch.progress(now_s)
+    yield _Reading("line_info", 1, {"mode": watch.plan.mode})
+    yield _Reading("line_running", progress == "running")
+    yield _Reading("line_finished", progress == "finished")
+    yield _Reading("line_clock_seconds", watch.time_s)
+    yield _Reading("line_optimizer_on", watch.driver and watch.driver.optimizer_on)
+    phases = Counter(train.phase for train in watch.trains)
+    yield from (_Reading("line_trains", phases[each], {"phase": each}) for each in _PHASES)
+    yield from _energy(watch)
+    yield from _network(watch)
+    yield from _advice(watch)
+    yield from _health(watch, now_s)
+
+
+def _energy(watch: RunWatch) -> Iterator[_Reading]:
+    if (power := watch.power) is None:
+        return
+    yield from _totals(power.totals, {"variant": "actual"})
+    if power.shadow:
+        yield from _totals(power.shadow, {"variant": "shadow"})
+    if saving := views.saving(watch, power):
+        kind: dict[str, str] = {"kind": saving.kind}
+        yield _Reading("line_saved_energy_joules", saving.energy_kwh * JOULES_PER_KWH, kind)
+        yield _Reading("line_saved_ratio", saving.percent / 100, kind)
+
+
+def _totals(totals: Totals, variant: dict[str, str]) -> Iterator[_Reading]:
+    energy = totals.energy_kwh
+    yield _Reading("line_power_watts", totals.supplied_kw * W_PER_KW, variant)
+    for term, kwh in energy.model_dump(exclude={"stored"}).items():
+        yield _Reading("line_energy_joules_total", kwh * JOULES_PER_KWH, variant | {"term": term})
+    yield _Reading("line_stored_energy_joules", energy.stored * JOULES_PER_KWH, variant)
+    yield _Reading("line_braking_reused_ratio", energy.reused_share, variant)
+    yield _Reading("line_on_time_ratio", totals.punctuality.on_time_share, variant)
+    yield _Reading("line_mean_delay_seconds", totals.punctuality.mean_delay_s, variant)
+
+
+def _network(watch: RunWatch) -> Iterator[_Reading]:
+    if (network := watch.plan.scenario.power) is None:
+        return
+    for limit, limit_v in voltage_limits(network)._asdict().items():
+        yield _Reading("line_voltage_limit_volts", limit_v, {"limit": limit.removesuffix("_v")})
+    if watch.train_extremes_v:
+        lowest_v, highest_v = zip(*watch.train_extremes_v, strict=True)
+        yield _Reading("line_train_voltage_volts", min(lowest_v), {"extreme": "lowest"})
+        yield _Reading("line_train_voltage_volts", max(highest_v), {"extreme": "highest"})
+    states = {site.id: site for site in watch.circuit.substations} if watch.circuit else {}
+    for site in network.substations[:MAX_SUBSTATIONS]:
+        labels = {"substation": site.id}
+        rating_w = site.rating_kw and site.rating_kw * W_PER_KW
+        yield _Reading("substation_rating_watts", rating_w, labels)
+        if state := states.get(site.id):
+            yield _Reading("substation_power_watts", state.power_kw * W_PER_KW, labels)
+            yield _Reading("substation_voltage_volts", state.voltage_v, labels)
+            yield _Reading("substation_in_service", state.in_service, labels)
+
+
+def _advice(watch: RunWatch) -> Iterator[_Reading]:
+    logbook = watch.logbook
+    yield _Reading("advice_sent_total", logbook.adjustments)
+    for outcome in ("applied", *_REASONS):
+        yield _Reading("advice_outcomes_total", logbook.outcomes[outcome], {"outcome": outcome})
+    alarms = Counter(alarm.kind for alarm in logbook.active_alarms)
+    yield from (_Reading("line_alarms", alarms[kind], {"kind": kind}) for kind in _ALARM_KINDS)
+
+
+def _health(watch: RunWatch, now_s: float) -> Iterator[_Reading]:
+    for service, beat in watch.heartbeats.items():
+        yield _Reading("heartbeat_age_seconds", now_s - beat.heard_at_s, {"service": service})
+        yield _Reading("heartbeat_lag_seconds", beat.lag_s, {"service": service})
+    if feed := watch.feed:
+        yield _Reading("feed_stale", feed.stale)
+        yield _Reading("feed_age_seconds", feed.age_s)
+        yield _Reading("feed_trips", feed.matched_trips, {"matched": "true"})
+        yield _Reading("feed_trips", feed.unmatched_trips, {"matched": "false"})
+        yield _Reading("feed_rejected_total", feed.rejected)

@@ -1,0 +1,188 @@
+"""What the API sends and takes. Times are seconds since the service day's midnight."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from metrotwin.model.base import Model, Name
+from metrotwin.model.line import Direction
+from metrotwin.model.messages import Action, FeedStatus, Totals, TrainState
+
+Mode = Literal["simulated", "observed"]
+Progress = Literal["running", "paused", "finished", "silent"]
+
+
+class LineSummary(Model):
+    line: str
+    run: str
+    mode: Mode
+    state: Progress
+
+
+class StationSite(Model):
+    id: str
+    name: str
+    position_m: float
+
+
+class SubstationSite(Model):
+    id: str
+    position_m: float
+    rating_kw: float | None
+
+
+class Layout(Model):
+    """What does not change during a run."""
+
+    line: str
+    run: str
+    stations: list[StationSite]
+    substations: list[SubstationSite]
+    """By rising position; empty without a power network."""
+    voltage_limits: dict[str, float] | None
+    """`nominal_v`, `lowest_v`, `highest_permanent_v` and `highest_v`."""
+    assumed: list[str]
+    """The scenario's keys whose values are assumed."""
+
+
+class Saving(Model):
+    kind: Literal["simulated", "potential"]
+    """`simulated`: against the shadow line. `potential`: real trains; nothing was achieved."""
+    energy_kwh: float
+    percent: float
+    cost: float | None = None
+    currency: str | None = None
+    co2_kg: float | None = None
+
+
+class LiveTrain(TrainState):
+    voltage_v: float | None
+
+
+class LiveSubstation(Model):
+    id: str
+    in_service: bool
+    voltage_v: float
+    power_kw: float
+    mean_kw: float
+    """Over the seconds that the dashboard has heard of."""
+    peak_kw: float
+    """Over the same seconds."""
+    forecast_peak_kw: float | None
+    meter_residual_kwh: float | None
+    """Metered less computed, in the last period that was metered."""
+
+
+class ServiceHealth(Model):
+    service: str
+    health: Literal["ok", "lagging", "silent", "finished"]
+    silent_s: int
+    """Real seconds since its last heartbeat."""
+    lag_s: int
+    """How far it was then behind the line's clock."""
+
+
+class Entry(Model):
+    """A piece of advice, a command or an alarm, in words."""
+
+    id: str
+    kind: Literal["advice", "command", "alarm"]
+    time_s: int
+    subject: str
+    """The trip or substation, if any."""
+    text: str
+    status: Literal["pending", "advisory", "applied", "rejected", "superseded", "raised", "cleared"]
+    """`advisory`: for real trains, whose outcome is not known."""
+    detail: str = ""
+    """Why it was rejected."""
+    expected_saving_kwh: float | None = None
+    """The adviser's own estimate."""
+
+
+class State(LineSummary):
+    """The line now."""
+
+    time_s: int
+    start_s: int
+    """When the totals began to count."""
+    speed: float | None
+    optimizer_on: bool | None
+    totals: Totals | None
+    shadow: Totals | None
+    saving: Saving | None
+    trains: list[LiveTrain]
+    substations: list[LiveSubstation]
+    alarms: list[Entry]
+    """Those that are active."""
+    services: list[ServiceHealth]
+    feed: FeedStatus | None
+
+
+class Advice(Model):
+    outcomes: dict[str, int]
+    """How many adjustments were `applied`, or rejected for each reason."""
+    entries: list[Entry]
+    """Newest first, without those that were superseded."""
+
+
+class Path(Model):
+    trip: str
+    track: Direction
+    time_s: list[int]
+    position_m: list[int]
+    phases: list[str] = Field(default_factory=list)
+    """For actual paths: what the train did from each point on, or `unknown` across a gap."""
+
+
+class Diagram(Model):
+    """The time–distance diagram around the present."""
+
+    from_s: int
+    time_s: int
+    until_s: int
+    actual: list[Path]
+    timetable: list[Path]
+    ahead: list[Path]
+    """The timetable with the present delays, holds and pending advice."""
+
+
+class PowerCurve(Model):
+    """Means between successive readings of the totals, so that a lost message loses no energy."""
+
+    step_s: int
+    time_s: list[int]
+    """The end of each period."""
+    supplied_kw: list[float]
+    shadow_kw: list[float | None]
+    saved_kwh: list[float | None]
+    """Since the run began."""
+
+
+class PastRun(Model):
+    id: int
+    line: str
+    run: str
+    mode: Mode
+    updated: str
+    """When it was last heard of, in UTC."""
+    start_s: int
+    end_s: int
+    totals: Totals
+    shadow: Totals | None
+    saving: Saving | None
+
+
+class Order(Model):
+    """A command for a simulated line."""
+
+    line: Name | None = None
+    """The first line if absent."""
+    action: Action
+    trip: Name | None = None
+    """For `hold`."""
+    duration_s: int | None = Field(default=None, ge=1, le=1800)
+    """For `hold`: where the train stands, or else at its next stop."""
+    substation: Name | None = None
+    """For `substation-out` and `substation-in`."""
+    speed: float | None = Field(default=None, ge=0.1, le=10_000)
+    """For `speed`: simulated seconds per second."""

@@ -1,0 +1,108 @@
+"""A run as the API shows it."""
+
+from metrotwin.model.messages import Power
+from metrotwin.power.voltage_limits import voltage_limits
+from metrotwin.simulation.run import worth_of
+from metrotwin_services.dashboard.logbook import LISTED, alarm_entry
+from metrotwin_services.dashboard.shapes import (
+    Layout,
+    LineSummary,
+    LiveSubstation,
+    LiveTrain,
+    Saving,
+    ServiceHealth,
+    State,
+    StationSite,
+    SubstationSite,
+)
+from metrotwin_services.dashboard.watch import SILENT_S, Heartbeat, RunWatch
+
+LAGGING_S = 30
+"""Of the line's time: about a dwell, past which advice comes too late."""
+
+
+def summary(watch: RunWatch, now_s: float) -> LineSummary:
+    plan = watch.plan
+    return LineSummary(line=plan.line, run=plan.run, mode=plan.mode, state=watch.progress(now_s))
+
+
+def layout(watch: RunWatch) -> Layout:
+    scenario = watch.plan.scenario
+    sites = scenario.power.substations if scenario.power else ()
+    return Layout(
+        line=watch.plan.line,
+        run=watch.plan.run,
+        stations=[
+            StationSite(id=station.id, name=station.label, position_m=station.position_m)
+            for station in scenario.line.stations
+        ],
+        substations=[
+            SubstationSite(id=site.id, position_m=site.position_m, rating_kw=site.rating_kw)
+            for site in sorted(sites, key=lambda site: site.position_m)
+        ],
+        voltage_limits=scenario.power and voltage_limits(scenario.power)._asdict(),
+        assumed=list(scenario.assumed_values()),
+    )
+
+
+def state(watch: RunWatch, now_s: float) -> State:
+    power, driver = watch.power, watch.driver
+    train_v = watch.circuit.train_v if watch.circuit else {}
+    return State(
+        **dict(summary(watch, now_s)),
+        time_s=watch.time_s,
+        start_s=watch.start_s,
+        speed=driver and driver.speed,
+        optimizer_on=driver and driver.optimizer_on,
+        totals=power and power.totals,
+        shadow=power and power.shadow,
+        saving=power and saving(watch, power),
+        trains=[LiveTrain(**vars(t), voltage_v=train_v.get(t.trip)) for t in watch.trains],
+        substations=substations(watch),
+        alarms=[alarm_entry(alarm) for alarm in watch.logbook.active_alarms[:LISTED]],
+        services=[_health(watch, beat, now_s) for _, beat in sorted(watch.heartbeats.items())],
+        feed=watch.feed,
+    )
+
+
+def saving(watch: RunWatch, power: Power) -> Saving | None:
+    if power.shadow is None or watch.plan.mode == "observed":
+        return None
+    baseline_kwh = power.shadow.energy_kwh.net
+    saved_kwh = baseline_kwh - power.totals.energy_kwh.net
+    return Saving(
+        kind="simulated",
+        energy_kwh=saved_kwh,
+        percent=100 * saved_kwh / baseline_kwh if baseline_kwh > 0 else 0.0,
+        **worth_of(saved_kwh, watch.plan.scenario.tariff),
+    )
+
+
+def substations(watch: RunWatch) -> list[LiveSubstation]:
+    peaks = watch.forecast.substations if watch.forecast else ()
+    is_current = watch.forecast and watch.forecast.until_s >= watch.time_s
+    forecast_kw = {peak.id: peak.peak_kw for peak in peaks if is_current}
+    residuals_kwh = {id_: r.metered_kwh - r.computed_kwh for id_, r in watch.residuals.items()}
+    return [
+        LiveSubstation(
+            id=site.id,
+            in_service=site.in_service,
+            voltage_v=site.voltage_v,
+            power_kw=site.power_kw,
+            mean_kw=round(load.sum_kw / load.seconds, 1),
+            peak_kw=load.peak_kw,
+            forecast_peak_kw=forecast_kw.get(site.id),
+            meter_residual_kwh=residuals_kwh.get(site.id),
+        )
+        for site in (watch.circuit.substations if watch.circuit else ())
+        if (load := watch.loads.get(site.id))
+    ]
+
+
+def _health(watch: RunWatch, beat: Heartbeat, now_s: float) -> ServiceHealth:
+    silent_s = now_s - beat.heard_at_s
+    about = {"service": beat.status.service, "silent_s": int(silent_s), "lag_s": beat.lag_s}
+    if "finished" in (beat.status.state, watch.progress(now_s)):
+        return ServiceHealth.model_validate(about | {"health": "finished"})
+    health = "silent" if silent_s > SILENT_S else "lagging" if beat.lag_s > LAGGING_S else "ok"
+    return ServiceHealth.model_validate(about | {"health": health})

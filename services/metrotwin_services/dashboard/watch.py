@@ -1,0 +1,165 @@
+"""What is known of one run of one line. Repeats change nothing, and old news never hides new."""
+
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from metrotwin.model.messages import (
+    Adjustment,
+    Alarm,
+    Command,
+    FeedStatus,
+    Flow,
+    Forecast,
+    Message,
+    Outcome,
+    Plan,
+    Power,
+    Residual,
+    Snapshot,
+    Status,
+    TrainState,
+)
+from metrotwin_services.dashboard.logbook import Logbook
+from metrotwin_services.dashboard.shapes import Progress
+from metrotwin_services.dashboard.trails import Trails
+
+SILENT_S = 10.0
+"""Real seconds without a heartbeat."""
+SAMPLE_S = 10
+"""The history keeps the last totals of each period of this length."""
+MAX_SERVICES = 20
+EXTREMES_S = 60
+
+
+class Heartbeat(NamedTuple):
+    status: Status
+    heard_at_s: float
+    lag_s: int
+
+
+@dataclass
+class Load:
+    """A substation's power over the seconds that were heard of."""
+
+    seconds: int = 0
+    sum_kw: float = 0.0
+    peak_kw: float = 0.0
+
+    def add(self, power_kw: float) -> None:
+        self.seconds += 1
+        self.sum_kw += power_kw
+        self.peak_kw = max(self.peak_kw, power_kw)
+
+
+class RunWatch:
+    def __init__(self, plan: Plan):
+        self.plan = plan
+        self.start_s = self.time_s = plan.time_s
+        self.heard_at_s = float("-inf")
+        """When its twin or feed last spoke, by the board's clock."""
+        self.snapshot: Snapshot | None = None
+        self.power: Power | None = None
+        self.circuit: Power | Flow | None = None
+        """Where voltages come from: the twin's own power flow, or else the powerflow service."""
+        self.forecast: Forecast | None = None
+        self.residuals: dict[str, Residual] = {}
+        self.heartbeats: dict[str, Heartbeat] = {}
+        self.logbook = Logbook()
+        self.trails = Trails()
+        sites = plan.scenario.power.substations if plan.scenario.power else ()
+        self.loads = {site.id: Load() for site in sites}
+        self.train_extremes_v: deque[tuple[float, float]] = deque(maxlen=EXTREMES_S)
+        self._unsaved: dict[int, Power] = {}
+
+    def add(self, message: Message, now_s: float) -> None:
+        match message:
+            case Plan() if message.sequence > self.plan.sequence:
+                self.plan = message
+            case Snapshot() if _is_later(message, self.snapshot):
+                self.snapshot = message
+                self.trails.add(message)
+                self._advance(message, now_s)
+            case Power():
+                self._add_power(message, now_s)
+            case Flow() if not (self.power and self.power.substations):
+                self._add_circuit(message)
+            case Forecast() if _is_later(message, self.forecast):
+                self.forecast = message
+            case Residual() if message.substation in self.loads:
+                if _is_later(message, self.residuals.get(message.substation)):
+                    self.residuals[message.substation] = message
+            case Alarm():
+                self.logbook.add_alarm(message)
+            case Adjustment() | Command() | Outcome():
+                self.logbook.add(self.plan, message)
+            case Status():
+                self._add_status(message, now_s)
+
+    def _advance(self, message: Message, now_s: float) -> None:
+        self.time_s, self.heard_at_s = max(self.time_s, message.time_s), now_s
+
+    def _add_power(self, power: Power, now_s: float) -> None:
+        period = power.time_s // SAMPLE_S
+        if _is_later(power, self._unsaved.get(period)):
+            self._unsaved[period] = power
+        if _is_later(power, self.power):
+            self.power = power
+            self._advance(power, now_s)
+            if power.substations:
+                self._add_circuit(power)
+
+    def _add_circuit(self, circuit: Power | Flow) -> None:
+        if not _is_later(circuit, self.circuit):
+            return
+        self.circuit = circuit
+        for site in circuit.substations:
+            if load := self.loads.get(site.id):
+                load.add(site.power_kw)
+        if voltages_v := circuit.train_v.values():
+            self.train_extremes_v.append((min(voltages_v), max(voltages_v)))
+
+    def _add_status(self, status: Status, now_s: float) -> None:
+        known = self.heartbeats.get(status.service)
+        if known is None and len(self.heartbeats) >= MAX_SERVICES:
+            return
+        # A restarted service counts from 1 again, so after a silence any heartbeat will do.
+        is_fresh = known and now_s - known.heard_at_s < SILENT_S / 2
+        if known and (known.status.id == status.id or (is_fresh and _precedes(status, known))):
+            return
+        lag_s = max(0, self.time_s - status.time_s)
+        self.heartbeats[status.service] = Heartbeat(status, now_s, lag_s)
+        if status is self.driver:
+            self.heard_at_s = now_s
+
+    @property
+    def driver(self) -> Status | None:
+        """The last word of the service that moves the line's clock."""
+        beat = self.heartbeats.get("feed" if self.plan.mode == "observed" else "twin")
+        return beat and beat.status
+
+    @property
+    def feed(self) -> FeedStatus | None:
+        return self.driver and self.driver.feed
+
+    @property
+    def trains(self) -> Sequence[TrainState]:
+        return self.snapshot.trains if self.snapshot else ()
+
+    def progress(self, now_s: float) -> Progress:
+        state = self.driver.state if self.driver else "running"
+        return "silent" if state != "finished" and now_s - self.heard_at_s > SILENT_S else state
+
+    def take_unsaved(self) -> list[Power]:
+        """The newest totals of each period that was heard of since the last call."""
+        powers, self._unsaved = self._unsaved, {}
+        return list(powers.values())
+
+
+def _is_later(message: Message, known: Message | None) -> bool:
+    return known is None or message.time_s > known.time_s
+
+
+def _precedes(status: Status, beat: Heartbeat) -> bool:
+    return (status.time_s, status.sequence) < (beat.status.time_s, beat.status.sequence)

@@ -1,0 +1,42 @@
+"""Advice and commands in plain words."""
+
+from metrotwin.model.clock import format_clock
+from metrotwin.model.messages import Adjustment, Command, Option, Plan
+
+_ORDERS = {
+    "pause": "Pause the line.",
+    "resume": "Resume.",
+    "speed": "Run at {0.speed:g} times real time.",
+    "optimizer-on": "Switch the optimizer on.",
+    "optimizer-off": "Switch the optimizer off.",
+    "hold": "Hold at the platform for {0.duration_s} s.",
+    "substation-out": "Take the substation out of service.",
+    "substation-in": "Put the substation back in service.",
+}
+
+
+def advice_text(plan: Plan, advice: Adjustment, option: Option) -> str:
+    """One option of the advice, beside the timetable."""
+    trip, line = plan.timetable.by_id.get(advice.trip), plan.scenario.line
+    leaves = format_clock(option.departure_s)
+    stops = trip.stations if trip else ()
+    if trip is None or advice.station not in stops[:-1] or not line.order.keys() >= set(stops):
+        return f"Leave {advice.station} at {leaves} and take {option.run_s} s to the next stop."
+    leg = stops.index(advice.station)
+    here, there = (line.station(station).label for station in stops[leg : leg + 2])
+    shift = _difference(option.departure_s - trip.departures_s[leg], "late", "early", "on time")
+    pace = _difference(option.run_s - trip.run_s(leg), "slower", "faster", "as timetabled")
+    style = "" if option.style == "standard" else f" Driving style: {option.style}."
+    purpose = " Recovers from a delay." if advice.reason == "recovery" else ""
+    run = f"run to {there} in {option.run_s} s ({pace})"
+    return f"Leave {here} at {leaves} ({shift}) and {run}.{style}{purpose}"
+
+
+def command_text(command: Command) -> str:
+    if command.action == "speed" and command.speed is None:
+        return "Change the speed."
+    return _ORDERS[command.action].format(command)
+
+
+def _difference(seconds: int, more: str, less: str, same: str) -> str:
+    return f"{abs(seconds)} s {more if seconds > 0 else less}" if seconds else same
