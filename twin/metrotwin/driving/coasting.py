@@ -11,9 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metrotwin.driving.ladder import Rung, cruise_ladder, on_time
-from metrotwin.driving.motion import Guide, holding
-from metrotwin.driving.phases import NEGLIGIBLE_MS2
+from metrotwin.driving.ladder import cruise_ladder, on_time
+from metrotwin.driving.motion import NEGLIGIBLE_MS2, Run, holding
 from metrotwin.driving.section import Envelope
 from metrotwin.driving.vehicle import Floats
 from metrotwin.driving.work import log_of
@@ -24,7 +23,7 @@ SLOWEST_COAST_SHARE = 0.2
 
 
 class Stage(NamedTuple):
-    run: Rung
+    run: Run
     energy_kj: float
     force_ms2: Floats
     moved: range  # the nodes by which the coasting point moved back to make this stage
@@ -34,7 +33,7 @@ class CoastingSearch:
     def __init__(self, envelope: Envelope):
         self._envelope = envelope
         self._step = math.ceil(envelope.ceiling.size / STEPS_PER_RUN)
-        slowest = envelope.floor + SLOWEST_COAST_SHARE**2 * envelope.fastest()[0].max()
+        slowest = envelope.floor + SLOWEST_COAST_SHARE**2 * envelope.fastest.kinetic.max()
         self._coasting = np.minimum(slowest, envelope.ceiling)
         self._stages = [self._stage(envelope.ceiling, range(0))]
         self._cruise = cruise_ladder(envelope)
@@ -47,13 +46,13 @@ class CoastingSearch:
                 moved = self._best_move(self._stages[number])
                 if moved is None:
                     return self._cruise(time_s)
-                self._stages[number + 1 : number + 2] = [moved]
+                self._stages.append(moved)
             number += 1
         return self._cut_short(self._stages[max(number - 1, 0)], self._stages[number], time_s)
 
-    def _run(self, power_below: Floats) -> Rung:
+    def _run(self, power_below: Floats) -> Run:
         guide = holding(self._envelope.ceiling)._replace(power_below=power_below)
-        return Rung(guide, *self._envelope.follow(guide))
+        return self._envelope.follow(guide)
 
     def _stage(self, power_below: Floats, moved: range) -> Stage:
         section, run = self._envelope.section, self._run(power_below)
@@ -65,7 +64,7 @@ class CoastingSearch:
         def saving_per_second(trial: Stage) -> float:
             return (stage.energy_kj - trial.energy_kj) / (trial.run.time_s - stage.run.time_s)
 
-        guide: Guide = stage.run.guide
+        guide = stage.run.guide
         powered = np.flatnonzero(
             (stage.force_ms2 > NEGLIGIBLE_MS2) & (guide.power_below > self._coasting)
         )
@@ -86,7 +85,7 @@ class CoastingSearch:
     def _cut_short(self, before: Stage, after: Stage, time_s: float) -> Floats:
         nodes = np.array(after.moved, dtype=int)
 
-        def run(share: float) -> Rung:
+        def run(share: float) -> Run:
             power_below = after.run.guide.power_below.copy()
             coasted = np.clip(nodes + 1 - (after.moved.stop - share * nodes.size), 0, 1)
             # Power up to the coasting point, with part of it in the cell that holds that point.

@@ -24,7 +24,7 @@ DRIVERS: dict[Method, Callable[[Envelope], Driver]] = {
     "optimal": optimal_ladder,
     "coasting": CoastingSearch,
     "cruise": cruise_ladder,
-    "flat-out": lambda envelope: lambda _: envelope.fastest()[0],
+    "flat-out": lambda envelope: lambda _: envelope.fastest.kinetic,
 }
 # A style drives the first of its restraints that costs at most this share of the spare time.
 STYLE_TIME_SHARE = 0.6
@@ -53,8 +53,8 @@ class Family:
         self._method = method
         self._restrained_sections = restrained
         self._envelope = envelope_of(section, start_speed_ms)
-        kinetic, self.min_time_s = self._envelope.fastest()
-        self._fastest = Profile(section, kinetic)
+        self.min_time_s = self._envelope.fastest.time_s
+        self._fastest = Profile(section, self._envelope.fastest.kinetic)
 
     def fastest(self) -> Profile:
         return self._fastest

@@ -6,11 +6,10 @@ and kept. The search visits them in a fixed order, so no answer depends on earli
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
-from metrotwin.driving.motion import Guide, holding
+from metrotwin.driving.motion import SWITCH_CELLS, Guide, Run, holding
 from metrotwin.driving.section import Envelope
 from metrotwin.driving.switching import optimal_guide
 from metrotwin.driving.vehicle import CRAWL_KINETIC, Floats
@@ -19,14 +18,9 @@ EXACT_S = 1e-4
 RUNGS_PER_HALVING = 4
 OPTIMAL_RUNGS = 256
 CRUISE_RUNGS = 128
+FINEST_RUNG = 1 / 64
 # The price of time on the top rung, relative to that of an ordinary run.
 TOP_TIME_PRICE = 256
-
-
-class Rung(NamedTuple):
-    guide: Guide
-    kinetic: Floats
-    time_s: float
 
 
 class Ladder:
@@ -34,37 +28,40 @@ class Ladder:
         self._envelope = envelope
         self._guide_of = guide_of
         self._last = rungs
-        self._rungs = {0.0: Rung(holding(envelope.ceiling), *envelope.fastest())}
+        self._rungs = {0.0: envelope.fastest}
 
-    def rung(self, number: float) -> Rung:
+    def rung(self, number: float) -> Run:
         if number not in self._rungs:
-            guide = self._guide_of(number)
-            self._rungs[number] = Rung(guide, *self._envelope.follow(guide))
+            self._rungs[number] = self._envelope.follow(self._guide_of(number))
         return self._rungs[number]
-
-    def bracket(self, time_s: float) -> tuple[float, float]:
-        """The neighbouring rungs either side of a time, or the last two."""
-        fast, slow = 0, self._last
-        while slow - fast > 1:
-            middle = (fast + slow) // 2
-            fast, slow = (middle, slow) if self.rung(middle).time_s < time_s else (fast, middle)
-        return fast, slow
 
     def __call__(self, time_s: float) -> Floats:
         """The kinetic energy by node of the run that takes this time, or of the slowest."""
-        fast, slow = self.bracket(time_s)
-        return blend(self._envelope, self.rung(fast), self.rung(slow), time_s).kinetic
+        return self.climb(time_s)[1].kinetic
+
+    def climb(self, time_s: float) -> tuple[float, Run]:
+        """The nearest rung's number, and the run."""
+        fast, slow = 0.0, float(self._last)
+        while True:
+            middle = (fast + slow) / 2
+            if slow - fast <= 1:
+                above, below = self.rung(fast), self.rung(slow)
+                run = blend(self._envelope, above, below, time_s)
+                # Rungs whose switching points lie far apart blend into a stretch of part power.
+                clean = run.vague_cells <= max(SWITCH_CELLS, above.vague_cells, below.vague_cells)
+                if clean or slow - fast <= FINEST_RUNG:
+                    return middle, run
+            fast, slow = (middle, slow) if self.rung(middle).time_s < time_s else (fast, middle)
 
 
-def blend(envelope: Envelope, fast: Rung, slow: Rung, time_s: float) -> Rung:
-    def blended(share: float) -> Rung:
-        guide = fast.guide.towards(slow.guide, share)
-        return Rung(guide, *envelope.follow(guide))
+def blend(envelope: Envelope, fast: Run, slow: Run, time_s: float) -> Run:
+    def blended(share: float) -> Run:
+        return envelope.follow(fast.guide.towards(slow.guide, share))
 
     return on_time(blended, fast, slow, time_s)
 
 
-def on_time(run: Callable[[float], Rung], fast: Rung, slow: Rung, time_s: float) -> Rung:
+def on_time(run: Callable[[float], Run], fast: Run, slow: Run, time_s: float) -> Run:
     """The run, from share 0 (`fast`) to 1 (`slow`), that takes the time, or else the nearer end.
 
     Anderson and Björck's false position; unlike a library's, it starts from the two known ends and
@@ -125,7 +122,7 @@ def cruise_ladder(envelope: Envelope) -> Ladder:
     """Runs that hold one speed wherever the limits allow, and never coast."""
 
     def guide_of(rung: float) -> Guide:
-        cruise = envelope.ceiling.max() * 0.5 ** ((rung - 1) / RUNGS_PER_HALVING)
+        cruise = envelope.ceiling.max() * 0.5 ** (rung / RUNGS_PER_HALVING)
         # Adding the floor gathers speed before a climb that needs it.
         return holding(max(cruise, CRAWL_KINETIC) + envelope.floor)
 

@@ -18,6 +18,11 @@ from metrotwin.driving.vehicle import (
     step,
 )
 
+# Below this, a force or an acceleration is the rounding of a switching curve.
+NEGLIGIBLE_MS2 = 2e-3
+# The force changes over within a cell or two; that is a switch, not a phase.
+SWITCH_CELLS = 2
+
 
 class Guide(NamedTuple):
     """Kinetic energies by node, in rising order. Between the first two the train coasts."""
@@ -35,35 +40,47 @@ def holding(kinetic: Floats) -> Guide:
     return Guide(kinetic, kinetic, kinetic)
 
 
+class Run(NamedTuple):
+    guide: Guide
+    kinetic: Floats  # by node
+    time_s: float
+    vague_cells: int  # the most in a row with part of the force and no steady speed
+
+
 def follow(
     vehicle: Vehicle, course: Course, ceiling: Floats, guide: Guide, start_kinetic: float
-) -> tuple[Floats, float]:
-    """The kinetic energy at each node, and the running time."""
+) -> Run:
     kinetic = np.empty_like(ceiling)
     kinetic[0] = start_kinetic
-    return kinetic, _follow(vehicle, course, ceiling, guide, kinetic)
+    return Run(guide, kinetic, *_follow(vehicle, course, ceiling, guide, kinetic))
 
 
 @kernel
 def _follow(
     vehicle: Vehicle, course: Course, ceiling: Floats, guide: Guide, kinetic: Floats
-) -> float:
-    time_s = 0.0
+) -> tuple[float, int]:
+    time_s, vague_cells, most_vague_cells = 0.0, 0, 0
     for node in range(1, kinetic.size):
         cell, before = cell_of(course, node - 1), kinetic[node - 1]
-        after = step(vehicle, cell, COAST, before, cell.length_m)
+        after = coasted = utmost = step(vehicle, cell, COAST, before, cell.length_m)
         # Each regime goes only as far as its curve, which is how a speed comes to be held.
-        if after < guide.power_below[node]:
-            after = min(step(vehicle, cell, POWER, before, cell.length_m), guide.power_below[node])
-        elif after > guide.electric_above[node]:
-            braked = step(vehicle, cell, ELECTRIC_BRAKE, before, cell.length_m)
-            after = max(braked, guide.electric_above[node])
+        if coasted < guide.power_below[node]:
+            utmost = step(vehicle, cell, POWER, before, cell.length_m)
+            after = min(utmost, guide.power_below[node])
+        elif coasted > guide.electric_above[node]:
+            utmost = step(vehicle, cell, ELECTRIC_BRAKE, before, cell.length_m)
+            after = max(utmost, guide.electric_above[node])
             if after > guide.friction_above[node]:
                 braked = step(vehicle, cell, FULL_BRAKE, before, cell.length_m)
-                after = max(braked, guide.friction_above[node])
+                after = utmost = max(braked, guide.friction_above[node])
         kinetic[node] = min(max(after, CRAWL_KINETIC), ceiling[node])
         time_s += 2 * cell.length_m / (speed_of(before) + speed_of(kinetic[node]))
-    return time_s
+        off_regime = min(abs(after - coasted), abs(after - utmost), abs(after - before))
+        on_ceiling = after >= ceiling[node]
+        vague = off_regime > NEGLIGIBLE_MS2 * cell.length_m and not on_ceiling
+        vague_cells = vague_cells + 1 if vague else 0
+        most_vague_cells = max(most_vague_cells, vague_cells)
+    return time_s, most_vague_cells
 
 
 @kernel

@@ -6,16 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from metrotwin.driving.course import Course
+from metrotwin.driving.motion import NEGLIGIBLE_MS2, SWITCH_CELLS
 from metrotwin.driving.vehicle import Floats
 from metrotwin.driving.work import Log
 
 PhaseName = Literal["power", "hold", "coast", "brake"]
 NAMES: tuple[PhaseName, ...] = ("power", "hold", "coast", "brake")
-# Below this, a force or an acceleration is the rounding of a switching curve.
-NEGLIGIBLE_MS2 = 2e-3
-# The force changes over within a cell or two; that is a switch, not a phase.
-SWITCH_CELLS = 2
-SWITCH_TIME_S = 1.0
+LONGEST_SWITCH_S = 2.0
 
 
 class Phase(NamedTuple):
@@ -37,7 +34,7 @@ def phases_of(course: Course, position_m: Floats, log: Log) -> tuple[Phase, ...]
     starts = _changes(names)
     ends = np.append(starts[1:], names.size)
     lasting = ends - starts > SWITCH_CELLS
-    lasting |= log.time_s[ends] - log.time_s[starts] > SWITCH_CELLS * SWITCH_TIME_S
+    lasting |= log.time_s[ends] - log.time_s[starts] > LONGEST_SWITCH_S
     lasting[[0, -1]] = True
     starts = starts[lasting]
     starts = starts[_changes(names[starts])]

@@ -143,6 +143,6 @@ class Profile:
         target = np.interp(distance_m, nodes_m, self._kinetic)
         rest = section.part(float(position_m), section.end_m, distance_m)
         start_kinetic = min(speed_ms**2 / 2, target[0])
-        kinetic, _ = follow(rest.vehicle, rest.course, target, holding(target), start_kinetic)
+        kinetic = follow(rest.vehicle, rest.course, target, holding(target), start_kinetic).kinetic
         rest.check_moves(kinetic)
         return Profile(rest, kinetic)

@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from metrotwin.driving.course import Course, lay_out
-from metrotwin.driving.motion import Guide, follow, holding, stalling_node, trace_back
+from metrotwin.driving.motion import Guide, Run, follow, holding, stalling_node, trace_back
 from metrotwin.driving.vehicle import Floats, Vehicle, vehicle_of
 from metrotwin.model.base import KMH_PER_MS, MAX_POSITION_M
 from metrotwin.model.errors import InputError
@@ -86,12 +87,12 @@ class Envelope:
     floor: Floats
     ceiling: Floats
 
-    def follow(self, guide: Guide) -> tuple[Floats, float]:
-        """The kinetic energy at each node, and the running time."""
+    def follow(self, guide: Guide) -> Run:
         vehicle, course = self.section.vehicle, self.section.course
         return follow(vehicle, course, self.ceiling, guide, self.start_kinetic)
 
-    def fastest(self) -> tuple[Floats, float]:
+    @cached_property
+    def fastest(self) -> Run:
         return self.follow(holding(self.ceiling))
 
 
@@ -117,5 +118,5 @@ def envelope_of(
             f"the limits and stop, the most is {math.sqrt(2 * ceiling[0]) * KMH_PER_MS:.1f} km/h"
         )
     envelope = Envelope(section, float(start_kinetic), floor, ceiling)
-    section.check_moves(envelope.fastest()[0])
+    section.check_moves(envelope.fastest.kinetic)
     return envelope

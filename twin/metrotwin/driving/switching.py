@@ -45,10 +45,16 @@ from metrotwin.driving.vehicle import (
 TOKEN_ELECTRIC_PRICE = 1e-3
 TOKEN_FRICTION_PRICE = 5e-4
 TOKEN_DRAG_PER_M = 1e-7
-# A point is dropped if the line is this straight there, relative to its gap to the nearest price.
-STRAIGHT_ENOUGH = 0.05
-USUAL_POINTS = 24
+# Thinning may shift the line by this share of its gap to the nearest price, or of the least gap.
+THINNING_ERROR = 0.02
+THINNING_LEAST_GAP = 0.05
+THINNING_EVERY = 2
 MAX_POINTS = 256
+# λ/v³ bends the line, so the ends of a piece may differ by only this factor in kinetic energy.
+WIDEST_PIECE = 1.25
+# As shares of a held kinetic energy.
+LEVEL = 1e-6
+OVERSHOOT = 0.02
 
 
 class Prices(NamedTuple):
@@ -65,6 +71,12 @@ class Line(NamedTuple):
     kinetic: Floats
     carried: Floats  # worth before this node's own time and resistance are counted
     worth: Floats
+    shaved: Floats  # signed area that thinning took from the piece that ends at the point
+
+
+class Thinning(NamedTuple):
+    usual_gain: float  # what the price of time adds to worth over the whole run at top speed
+    settled_kinetic: float  # below it, a point under power stays under power all the way back
 
 
 class Node(NamedTuple):
@@ -87,9 +99,25 @@ def optimal_guide(
     electric = max(regen_credit * vehicle.brake_efficiency, TOKEN_ELECTRIC_PRICE)
     prices = Prices(1 / vehicle.traction_efficiency, electric, TOKEN_FRICTION_PRICE)
     curves = np.repeat(ceiling[np.newaxis], len(prices), axis=0)
-    line, moved = Line(*np.empty((3, MAX_POINTS))), Line(*np.empty((3, MAX_POINTS)))
+    line, moved = (Line(*table) for table in np.zeros((2, len(Line._fields), MAX_POINTS)))
     _sweep(vehicle, course, ceiling, floor, prices, time_price, line, moved, curves)
+    _level_overshoots(curves)
     return Guide(*curves)
+
+
+@kernel
+def _level_overshoots(curves: Floats) -> None:
+    """Thinning lets a curve swing a little the wrong way as it leaves a held speed; undo that."""
+    for curve in curves:
+        for node in range(2, curve.size - 1):
+            held = curve[node - 1]
+            if abs(curve[node - 2] - held) <= LEVEL * held < abs(curve[node] - held):
+                side, end = math.copysign(1.0, curve[node] - held), node
+                while end < curve.size - 1 and 0 < side * (curve[end] - held) < OVERSHOOT * held:
+                    end += 1
+                if side * (curve[end] - held) <= 0:
+                    for swung in range(node, end):
+                        curve[swung] = held
 
 
 @kernel
@@ -105,39 +133,44 @@ def _sweep(
     curves: Floats,
 ) -> None:
     last = ceiling.size - 1
-    line.kinetic[0], line.carried[0], line.worth[0] = ceiling[last], 0.0, 0.0
-    count = np.int64(1)
+    line.kinetic[0], count = ceiling[last], np.int64(1)
     node = Node(0.0, 0.0, 0.0)
+    thinning = _thinning(vehicle, course, prices, time_price)
     for index in range(last, 0, -1):
         cell = cell_of(course, index - 1)
-        tolerance = STRAIGHT_ENOUGH * max(1.0, count / USUAL_POINTS) ** 4
-        point = kept = np.int64(0)
+        point = filled = np.int64(0)
         for regime in range(POWER, FULL_BRAKE + 1):
-            # A regime's points lie between the switching curves above and below it.
+            # A regime's points lie between two switching curves, and include both.
+            first = filled
             if regime > POWER:
-                switch, price = curves[regime - 1, index], prices[regime - 1]
-                _carry(vehicle, cell, regime, prices, switch, price, moved, kept)
-                kept += 1
+                filled = _add(moved, filled, curves[regime - 1, index], prices[regime - 1], 0.0)
             price = prices[regime] if regime < FULL_BRAKE else -np.inf
-            previous = max(point - 1, 0)
             while point < count and line.worth[point] > price:
-                room = kept < MAX_POINTS - 2 * len(prices)
-                if room and not _needless(line, count, previous, point, prices, tolerance):
-                    kinetic, worth = line.kinetic[point], line.worth[point]
-                    _carry(vehicle, cell, regime, prices, kinetic, worth, moved, kept)
-                    kept, previous = kept + 1, point
+                kinetic, worth = line.kinetic[point], line.worth[point]
+                filled = _add(moved, filled, kinetic, worth, line.shaved[point])
                 point += 1
             if regime < FULL_BRAKE:
                 guess = curves[regime, min(index + 1, last)]
-                curves[regime, index] = switch = _crossing(line, count, point, node, price, guess)
-                _carry(vehicle, cell, regime, prices, switch, price, moved, kept)
-                kept += 1
+                curves[regime, index] = _crossing(line, count, point, node, price, guess)
+                filled = _add(moved, filled, curves[regime, index], price, 0.0)
+            if first and moved.kinetic[first - 1] > ceiling[index - 1]:
+                filled = first
+            _carry(vehicle, cell, regime, prices[max(regime - 1, 0)], moved, first, filled)
         if index > 1:
-            node = _node(vehicle, course, time_price, index - 1)
             low = min(max(floor[index - 1], CRAWL_KINETIC), ceiling[index - 1])
-            count = _clip(moved, kept, low, ceiling[index - 1], line)
+            count = _clip(moved, filled, low, ceiling[index - 1], prices, line)
+            if index % THINNING_EVERY == 0:
+                count = _thin(line, count, prices, thinning)
+            node = _node(vehicle, course, time_price, index - 1)
             for point in range(count):
                 line.worth[point] = _worth(node, line.kinetic[point], line.carried[point])
+
+
+@kernel
+def _add(line: Line, count: int, kinetic: float, carried: float, shaved: float) -> int:
+    slot = np.uint32(count)
+    line.kinetic[slot], line.carried[slot], line.shaved[slot] = kinetic, carried, shaved
+    return count + 1
 
 
 @kernel
@@ -160,44 +193,85 @@ def _worth(node: Node, kinetic: float, carried: float) -> float:
 
 @kernel
 def _carry(
-    vehicle: Vehicle,
-    cell: Cell,
-    regime: int,
-    prices: Prices,
-    kinetic: float,
-    worth: float,
-    moved: Line,
-    slot: int,
+    vehicle: Vehicle, cell: Cell, regime: int, price: float, line: Line, first: int, stop: int
 ) -> None:
-    """Take a point back over one cell in one regime."""
-    first_guess = acceleration(vehicle, cell, regime, speed_of(kinetic))
-    midway_ms = speed_of(kinetic - first_guess * cell.length_m / 2)
-    rate = acceleration(vehicle, cell, regime, midway_ms)
-    if regime != COAST:
-        price = prices[max(regime - 1, 0)]
-        if -vehicle.max_deceleration_ms2 < rate < vehicle.max_acceleration_ms2:
-            slope = force_limit_slope(vehicle, regime, midway_ms)
-        else:
-            slope = vehicle.viscous_per_s + 2 * cell.tunnel * vehicle.drag_per_m * midway_ms
-        growth = 1 + cell.length_m * slope / max(midway_ms, CRAWL_MS)
-        worth = price + (worth - price) * min(max(growth, 0.5), 2.0)
-    moved.kinetic[slot] = kinetic - rate * cell.length_m
-    moved.carried[slot] = worth
+    """Take some points back over one cell in one regime, by the midpoint rule."""
+    for point in range(np.uint32(first), np.uint32(stop)):
+        kinetic = line.kinetic[point]
+        first_guess = acceleration(vehicle, cell, regime, speed_of(kinetic))
+        midway_ms = speed_of(kinetic - first_guess * cell.length_m / 2)
+        rate = acceleration(vehicle, cell, regime, midway_ms)
+        line.kinetic[point] = kinetic - rate * cell.length_m
+        if regime != COAST:
+            if -vehicle.max_deceleration_ms2 < rate < vehicle.max_acceleration_ms2:
+                slope = force_limit_slope(vehicle, regime, midway_ms)
+            else:
+                slope = vehicle.viscous_per_s + 2 * cell.tunnel * vehicle.drag_per_m * midway_ms
+            growth = min(max(1 + cell.length_m * slope / max(midway_ms, CRAWL_MS), 0.5), 2.0)
+            line.carried[point] = price + (line.carried[point] - price) * growth
 
 
 @kernel
-def _needless(
-    line: Line, count: int, previous: int, point: int, prices: Prices, tolerance: float
-) -> bool:
-    """Whether the line bends too little at this point, over the span that dropping it opens."""
-    if point == 0 or point == count - 1:
-        return False
-    worth = line.worth[point]
-    left = line.kinetic[point] - line.kinetic[previous]
-    right = line.kinetic[point + 1] - line.kinetic[point]
-    bend = (worth - line.worth[previous]) * right - (line.worth[point + 1] - worth) * left
-    gap = min(abs(worth - prices.traction), abs(worth - prices.electric), abs(worth))
-    return abs(bend) * (left + right) <= 4 * tolerance * gap * left * right
+def _thinning(vehicle: Vehicle, course: Course, prices: Prices, time_price: Floats) -> Thinning:
+    least_price, grade_ms2, tunnel, top_ms = np.inf, -np.inf, 1.0, 0.0
+    for index in range(time_price.size):
+        least_price, top_ms = (
+            min(least_price, time_price[index]),
+            max(top_ms, course.limit_ms[index]),
+        )
+        grade_ms2, tunnel = (
+            max(grade_ms2, course.grade_ms2[index]),
+            max(tunnel, course.tunnel[index]),
+        )
+    # Going back under power, worth grows below the holding speed, and speed falls unless too steep.
+    hardest, settled_ms = Cell(0.0, grade_ms2, tunnel), 0.0
+    drag = 2 * tunnel * max(vehicle.drag_per_m, TOKEN_DRAG_PER_M)
+    while settled_ms < top_ms:
+        speed_ms = settled_ms + top_ms / 64
+        loss = prices.traction * speed_ms**2 * (vehicle.viscous_per_s + drag * speed_ms)
+        if loss > least_price or acceleration(vehicle, hardest, POWER, speed_ms) < 0:
+            break
+        settled_ms = speed_ms
+    return Thinning(least_price * course.distance_m[-1] / top_ms**3, settled_ms**2 / 2)
+
+
+@kernel
+def _thin(line: Line, count: int, prices: Prices, thinning: Thinning) -> int:
+    """Drop the points that the line hardly needs; count the rest."""
+    if count < 3:
+        return count
+    # A crowded line is thinned harder, so that it always fits.
+    allowed = THINNING_ERROR * max(1.0, 4 * count / MAX_POINTS) ** 8
+    kept, inherited = np.int64(1), 0.0
+    for point in range(1, count - 1):
+        kinetic, worth = line.kinetic[point], line.carried[point]
+        left, right = kinetic - line.kinetic[kept - 1], line.kinetic[point + 1] - kinetic
+        bend = (worth - line.carried[kept - 1]) * right - (line.carried[point + 1] - worth) * left
+        shaved = line.shaved[point] + inherited
+        tolerance = allowed * _gap(worth, prices, thinning) * (left + right)
+        straight = abs(shaved + bend / 2 + line.shaved[point + 1]) <= tolerance
+        # A point at a price has just split there, and a held speed rests on it.
+        straight &= (
+            worth != prices.traction and worth != prices.electric and worth != prices.friction
+        )
+        straight &= line.kinetic[point + 1] <= WIDEST_PIECE * line.kinetic[kept - 1]
+        settled = line.carried[point + 1] > prices.traction
+        settled &= line.kinetic[point + 1] < thinning.settled_kinetic
+        if straight or settled or kept >= MAX_POINTS * 3 // 4:
+            inherited = 0.0 if settled else shaved + bend / 2
+        else:
+            kept, inherited = _add(line, kept, kinetic, worth, shaved), 0.0
+    shaved = line.shaved[count - 1] + inherited
+    return _add(line, kept, line.kinetic[count - 1], line.carried[count - 1], shaved)
+
+
+@kernel
+def _gap(worth: float, prices: Prices, thinning: Thinning) -> float:
+    """How far a worth is from deciding a switch. Token prices decide only if time is near free."""
+    gap = abs(worth - prices.traction)
+    if prices.electric > TOKEN_ELECTRIC_PRICE:
+        gap = min(gap, abs(worth - prices.electric))
+    return min(max(gap, THINNING_LEAST_GAP), abs(worth) + thinning.usual_gain)
 
 
 @kernel
@@ -228,21 +302,23 @@ def _crossing(line: Line, count: int, point: int, node: Node, price: float, gues
 
 
 @kernel
-def _clip(moved: Line, count: int, low: float, high: float, line: Line) -> int:
-    """Copy the part of `moved` between two kinetic energies into `line`; count its points."""
-    kept = 0
-    for point in range(count):
-        if moved.kinetic[point] <= low and point < count - 1:
-            continue
-        if kept == 0 and point > 0 and moved.kinetic[point] > low:
-            line.kinetic[0], line.carried[0] = low, _carried_at(moved, point, low)
-            kept = 1
-        if moved.kinetic[point] > high:
-            line.kinetic[kept], line.carried[kept] = high, _carried_at(moved, point, high)
-            return kept + 1
-        low = max(low, moved.kinetic[point])
-        line.kinetic[kept], line.carried[kept] = low, moved.carried[point]
-        kept += 1
+def _clip(moved: Line, count: int, low: float, high: float, prices: Prices, line: Line) -> int:
+    """Copy the part of `moved` between two kinetic energies into `line`, halving wide pieces."""
+    kept = point = np.int64(0)
+    while point < count - 1 and moved.kinetic[point] <= low:
+        point += 1
+    if point > 0 and moved.kinetic[point] > low:
+        kept = _add(line, kept, low, _carried_at(moved, point, low), 0.0)
+    while point < count:
+        kinetic, carried = max(moved.kinetic[point], low), moved.carried[point]
+        if kinetic > high:
+            kinetic, carried, count = high, _carried_at(moved, point, high), point
+        wide = kept > 0 and kinetic > WIDEST_PIECE * low and carried < prices.traction
+        if wide and count < MAX_POINTS // 3:
+            halfway = (line.carried[kept - 1] + carried) / 2
+            kept = _add(line, kept, (low + kinetic) / 2, halfway, 0.0)
+        kept = _add(line, kept, kinetic, carried, moved.shaved[point])
+        low, point = kinetic, point + 1
     return kept
 
 

@@ -20,7 +20,14 @@ from metrotwin.model.base import KMH_PER_MS
 from metrotwin.model.train import Motors, Train
 
 Floats = NDArray[np.float64]
-kernel = njit(cache=True, nogil=True, error_model="numpy")
+kernel = njit(
+    cache=True,
+    nogil=True,
+    error_model="numpy",
+    _nrt=False,
+    fastmath={"contract", "nsz", "arcp"},
+    forceinline=True,
+)
 
 # The regimes, from the most forward force to the most backward.
 POWER, COAST, ELECTRIC_BRAKE, FULL_BRAKE = range(4)
