@@ -129,6 +129,18 @@ class Totals(Model):
     punctuality: Punctuality
 
 
+class Potential(Model):
+    """What advice could have saved on a real line. None of it has been achieved.
+
+    The line is simulated twice with the dwells that were observed, with advice and without.
+    """
+
+    percent: float
+    """The difference between the two simulations."""
+    energy_kwh: float
+    """That share of the observed line's energy."""
+
+
 class Power(Message):
     """The twin's own power flow and ledger, once a second."""
 
@@ -137,6 +149,8 @@ class Power(Message):
     totals: Totals
     shadow: Totals | None = None
     """The same line under the regulator alone."""
+    potential: Potential | None = None
+    """In place of a shadow on an observed line, once enough of it has been seen."""
     substations: tuple[SubstationState, ...] = ()
     train_v: dict[str, float] = Field(default_factory=dict)
     """By trip."""
@@ -269,7 +283,8 @@ class Outcome(Message):
     type: Literal["outcome"] = "outcome"
     answers: str
     """Its id."""
-    status: Literal["applied", "rejected"]
+    status: Literal["applied", "rejected", "relayed"]
+    """`relayed`: offered to a real line, which may or may not follow it."""
     reason: (
         Literal["limit", "signalling", "late", "expired", "superseded", "unknown", "off"] | None
     ) = None
@@ -286,9 +301,13 @@ class FeedStatus(Model):
     age_s: float | None = None
     """Of the newest report; absent before the first."""
     stale: bool
+    """While it is, advice is suspended."""
     matched_trips: int
     unmatched_trips: int
     rejected: int
+    """Responses and records that could not be used."""
+    warning: str | None = None
+    """What is wrong with the feed, in words."""
 
 
 class Status(Message):

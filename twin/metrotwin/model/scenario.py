@@ -34,6 +34,8 @@ class Disturbance(Model):
     """The chance of a hold at a stop."""
     hold_s: float = Field(default=0, ge=0, le=1800)
     """The length of a hold."""
+    run_sd_s: float = Field(default=0, ge=0, le=120)
+    """The standard deviation of a running time about the one ordered."""
 
 
 class Driving(Model):

@@ -1,4 +1,4 @@
-"""How long passengers keep a train at a platform."""
+"""How long passengers keep a train at a platform, and how far a run misses its time."""
 
 import math
 import random
@@ -18,3 +18,11 @@ def boarding_s(disturbance: Disturbance, seed: int | None, published: Trip, leg:
     extra_s = disturbance.dwell_extra_median_s * math.exp(disturbance.dwell_extra_sigma * deviate)
     hold_s = disturbance.hold_s if draw() < disturbance.hold_probability else 0
     return max(0, math.ceil(published.dwell_s(leg) - disturbance.dwell_slack_s + extra_s + hold_s))
+
+
+def overrun_s(disturbance: Disturbance, seed: int | None, trip: Trip, leg: int) -> int:
+    """What a leg takes beyond the time ordered. It depends on the seed, the trip and the leg."""
+    if seed is None or not disturbance.run_sd_s:
+        return 0
+    draw = random.Random(f"{seed}/{trip.id}/{trip.stations[leg]}/run").random()
+    return round(NormalDist(sigma=disturbance.run_sd_s).inv_cdf(max(draw, 1e-12)))

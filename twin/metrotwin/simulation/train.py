@@ -1,6 +1,6 @@
 """A train's SimPy process: the story of one trip."""
 
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from dataclasses import dataclass, field
 
 import simpy
@@ -12,7 +12,7 @@ from metrotwin.planning.regulator import regulated_departure_s, regulated_run_s
 from metrotwin.simulation.advice import AdviceDesk
 from metrotwin.simulation.journal import Journal
 from metrotwin.simulation.motion import Motion
-from metrotwin.simulation.passengers import boarding_s
+from metrotwin.simulation.passengers import boarding_s, overrun_s
 from metrotwin.simulation.punctuality import PunctualityLog
 from metrotwin.simulation.signalling import LEAST_MOVE_M, MovingBlock
 
@@ -32,6 +32,8 @@ class Railway:
     punctuality: PunctualityLog = field(default_factory=PunctualityLog)
     on_line: list["Train"] = field(default_factory=list)
     signal_stops: int = 0
+    recorded_dwell_s: Callable[[Trip, int], int] | None = None
+    """If set, it says what passengers need before a trip's leg, in place of the seed."""
 
 
 class Train:
@@ -84,7 +86,10 @@ class Train:
     def _exchange_passengers(self, leg: int) -> Story:
         scenario = self._railway.bounds.scenario
         published = scenario.timetable.by_id[self.trip.id]
-        needed_s = boarding_s(scenario.disturbance, self._railway.seed, published, leg)
+        if self._railway.recorded_dwell_s:
+            needed_s = self._railway.recorded_dwell_s(published, leg)
+        else:
+            needed_s = boarding_s(scenario.disturbance, self._railway.seed, published, leg)
         self._boarded_s = self._now_s + needed_s
         least_dwell_s = min(self._bounds.shortest_s[2 * leg - 1], self.trip.dwell_s(leg))
         yield self._until(max(self._boarded_s, self.kept_s[-1] + least_dwell_s))
@@ -162,7 +167,9 @@ class Train:
         self.station = self.trip.stations[leg + 1]
 
     def _drive(self, leg: int, order: Option) -> Story:
-        motion = self._motion = Motion(self._legs[leg], order.run_s, order.style)
+        disturbance = self._railway.bounds.scenario.disturbance
+        run_s = order.run_s + overrun_s(disturbance, self._railway.seed, self.trip, leg)
+        motion = self._motion = Motion(self._legs[leg], run_s, order.style)
         ordered_s = order.departure_s + order.run_s
         while not motion.has_arrived:
             self._obey_signals(motion, self._sign * self._legs[leg].end_m, ordered_s)
