@@ -353,7 +353,7 @@ class Sender:
         self._name, self._line, self._run = name, line, run
         self._sequence = 0
 
-    def make(self, kind: type[SomeMessage], time_s: int, **fields: Any) -> SomeMessage:
+    def make(self, kind: type[SomeMessage], /, time_s: int, **fields: Any) -> SomeMessage:
         self._sequence += 1
         # The time keeps ids apart when a restarted service counts from 1 again.
         envelope: dict[str, Any] = {
