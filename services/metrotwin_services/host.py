@@ -53,6 +53,7 @@ class Host:
         self._past_runs: deque[tuple[str, str]] = deque(maxlen=MAX_LINES)
         self._early: deque[Message] = deque(maxlen=WAITING_MESSAGES)
         self._lines: dict[str, _HostedLine] = {}
+        REPEATS.labels(service.name)
 
     def run(self, stop: threading.Event) -> None:
         beat_due_s = 0.0
@@ -74,6 +75,9 @@ class Host:
             elif (message.line, message.run) not in self._past_runs:
                 self._early.append(message)
         for name, batch in batches.items():
+            if any(_ends_the_run(message) for message in batch):
+                self._retire(self._plans.pop(name))
+                continue
             if name not in self._lines:
                 log.info("%s takes on %s, run %s", self._service.name, name, batch[0].run)
                 self._lines[name] = _HostedLine(self._service, self._plans[name])
@@ -109,15 +113,23 @@ class Host:
         if (plan.line, plan.run) in self._past_runs:
             return False
         if current and current.run != plan.run:
-            self._past_runs.append((current.line, current.run))
+            self._retire(current)
         elif current and current.sequence >= plan.sequence:
             return False
         self._plans[plan.line] = plan
         self._plans.move_to_end(plan.line)
         self._lines.pop(plan.line, None)
         if len(self._plans) > MAX_LINES:
-            self._lines.pop(self._plans.popitem(last=False)[0], None)
+            self._retire(self._plans.popitem(last=False)[1])
         return True
+
+    def _retire(self, plan: Plan) -> None:
+        self._past_runs.append((plan.line, plan.run))
+        self._lines.pop(plan.line, None)
+
+
+def _ends_the_run(message: Message) -> bool:
+    return isinstance(message, Status) and message.state == "finished"
 
 
 def _is_news(message: Message) -> bool:

@@ -2,6 +2,8 @@
 
 from prometheus_client import Counter, Gauge, Histogram
 
+from metrotwin.model.messages import MESSAGE_TYPES, Topic
+
 PUBLISHED = Counter("metrotwin_messages_published", "Messages given to the bus.", ["topic"])
 SHED = Counter("metrotwin_messages_shed", "Messages dropped from a full buffer.", ["type"])
 SKIPPED = Counter(
@@ -20,10 +22,17 @@ HANDLING = Histogram(
 LINES = Gauge("metrotwin_service_lines", "Lines that this process serves.", ["service"])
 BUS_LAG = Gauge(
     "metrotwin_bus_lag_seconds",
-    "Age of the oldest message in the last batch taken from Kafka.",
+    "Age of the oldest message in the last batch taken from the bus.",
     ["group"],
 )
 BUS_CONNECTED = Gauge("metrotwin_bus_connected", "1 while the bus can be reached.")
 CLOCK_SLIP = Counter(
     "metrotwin_twin_slip_seconds", "Real time that the twin gave up, unable to keep its speed."
 )
+
+# A counter must be seen at zero, or `increase()` misses its first rise.
+for _topic in Topic:
+    for _counter in (PUBLISHED, SKIPPED, DEAD_LETTERS):
+        _counter.labels(_topic)
+for _kind in MESSAGE_TYPES:
+    SHED.labels(_kind.model_fields["type"].default)

@@ -13,7 +13,7 @@ from metrotwin.model.scenario import Scenario
 from metrotwin.model.timetable import Timetable
 from metrotwin.simulation.advised import AdvisedLine
 from metrotwin_services.bus.interface import Bus
-from metrotwin_services.host import HEARTBEAT_S, POLL_S
+from metrotwin_services.host import FLUSH_S, HEARTBEAT_S, POLL_S
 from metrotwin_services.metrics import CLOCK_SLIP, HANDLING, LINES
 
 CATCH_UP_S = 0.25
@@ -118,6 +118,7 @@ class TwinService:
                     self._publish(paced.status() for paced in lines)
                 self._tick()
         self._publish(paced.status().model_copy(update={"state": "finished"}) for paced in lines)
+        self._bus.flush(FLUSH_S)
 
     def _tick(self) -> None:
         """Listen until the next line falls due, then step it."""

@@ -53,9 +53,9 @@ def plain_app() -> FastAPI:
 def add_readiness(app: FastAPI, bus: Bus) -> None:
     @app.get("/readyz", summary="200 while the bus can be reached, and 503 otherwise")
     async def readyz() -> JSONResponse:
-        if bus.is_connected():
-            return JSONResponse({"status": "ready"})
-        return JSONResponse({"status": "waiting for the bus"}, status_code=503)
+        if bus.trouble():
+            return JSONResponse({"status": "waiting for the bus"}, status_code=503)
+        return JSONResponse({"status": "ready"})
 
 
 class WebServer:

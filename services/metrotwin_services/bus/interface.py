@@ -7,7 +7,7 @@ from metrotwin.model.messages import Message, Topic
 
 
 class Subscription(Protocol):
-    """Used by one thread. Each line's newest `Plan` comes too, however late the subscriber is."""
+    """Used by one thread. On the plans topic it gets every line's newest, however late it is."""
 
     def poll(self, timeout_s: float) -> list[Message]:
         """What has come since the last call; waits up to `timeout_s` for the first message."""
@@ -34,6 +34,7 @@ class Bus(Protocol):
     def wait_for_groups(self) -> None:
         """Give groups that the bus can watch, those in this process, time to catch up."""
 
-    def is_connected(self) -> bool: ...
+    def trouble(self) -> str | None:
+        """Why messages cannot flow at present, or None if they can."""
 
     def close(self) -> None: ...

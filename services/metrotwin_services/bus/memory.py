@@ -6,7 +6,7 @@ from zlib import crc32
 
 from metrotwin.model.messages import Message, Plan, Topic
 from metrotwin_services.bus.backlog import Backlog
-from metrotwin_services.metrics import PUBLISHED
+from metrotwin_services.metrics import BUS_CONNECTED, BUS_LAG, PUBLISHED
 
 PATIENCE_S = 60.0
 """Long enough for a listener to compile its kernels. One that is stuck is then left behind."""
@@ -14,19 +14,12 @@ PATIENCE_S = 60.0
 
 class MemoryBus:
     def __init__(self) -> None:
-        self._lock = threading.RLock()
-        self._plans: dict[str, Plan] = {}
-        self._subscriptions: tuple[MemorySubscription, ...] = ()
+        self._switchboard = Switchboard()
+        BUS_CONNECTED.set(1)
 
     def publish(self, message: Message) -> None:
         PUBLISHED.labels(message.topic).inc()
-        with self._lock:
-            if isinstance(message, Plan):
-                self._plans[message.line] = message
-            for each in self._subscriptions:
-                wanted = message.topic in each.topics and each.holds(message.line)
-                if wanted or isinstance(message, Plan):
-                    each.backlog.put([message])
+        self._switchboard.deliver(message)
 
     def flush(self, timeout_s: float) -> bool:
         return True
@@ -34,41 +27,61 @@ class MemoryBus:
     def subscribe(
         self, topics: Collection[Topic], group: str | None = None
     ) -> "MemorySubscription":
-        subscription = MemorySubscription(self, topics, group)
-        with self._lock:
-            subscription.backlog.put(self._plans.values())
-            self._subscriptions += (subscription,)
-        return subscription
-
-    def unsubscribe(self, subscription: "MemorySubscription") -> None:
-        with self._lock:
-            self._subscriptions = tuple(s for s in self._subscriptions if s is not subscription)
-        subscription.backlog.abandon()
-
-    def members(self, group: str) -> list["MemorySubscription"]:
-        return [each for each in self._subscriptions if each.group == group]
+        return MemorySubscription(self._switchboard, topics, group)
 
     def wait_for_groups(self) -> None:
-        for each in self._subscriptions:
+        for each in self._switchboard.subscriptions:
             if each.group is not None:
                 each.backlog.wait_until_dealt_with(PATIENCE_S)
 
-    def is_connected(self) -> bool:
-        return True
+    def trouble(self) -> str | None:
+        return None
 
     def close(self) -> None:
-        for each in self._subscriptions:
-            self.unsubscribe(each)
+        for each in self._switchboard.subscriptions:
+            each.close()
+
+
+class Switchboard:
+    """Hands each message to those who want it, and keeps the plans for those who come later."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._plans: dict[str, Plan] = {}
+        self.subscriptions: tuple[MemorySubscription, ...] = ()
+
+    def deliver(self, message: Message) -> None:
+        with self._lock:
+            if is_plan := isinstance(message, Plan):
+                self._plans[message.line] = message
+            for each in self.subscriptions:
+                if message.topic in each.topics and (is_plan or each.holds(message.line)):
+                    each.backlog.put([message])
+
+    def connect(self, subscription: "MemorySubscription") -> None:
+        with self._lock:
+            if Topic.PLANS in subscription.topics:
+                subscription.backlog.put(self._plans.values())
+            self.subscriptions += (subscription,)
+
+    def disconnect(self, subscription: "MemorySubscription") -> None:
+        with self._lock:
+            self.subscriptions = tuple(s for s in self.subscriptions if s is not subscription)
 
 
 class MemorySubscription:
-    def __init__(self, bus: MemoryBus, topics: Collection[Topic], group: str | None):
-        self._bus = bus
+    def __init__(self, switchboard: Switchboard, topics: Collection[Topic], group: str | None):
+        self._switchboard = switchboard
         self.topics, self.group = frozenset(topics), group
         self.backlog = Backlog()
+        self._lag = BUS_LAG.labels(group or "none")
+        switchboard.connect(self)
 
     def poll(self, timeout_s: float) -> list[Message]:
-        return self.backlog.take(timeout_s)
+        messages = self.backlog.take(timeout_s)
+        if messages:
+            self._lag.set(self.backlog.lag_s)
+        return messages
 
     def commit(self) -> None:
         """Nothing outlives the process, so there is nothing to mark."""
@@ -76,8 +89,9 @@ class MemorySubscription:
     def holds(self, line: str) -> bool:
         if self.group is None:
             return True
-        members = self._bus.members(self.group)
+        members = [each for each in self._switchboard.subscriptions if each.group == self.group]
         return bool(members) and members[crc32(line.encode()) % len(members)] is self
 
     def close(self) -> None:
-        self._bus.unsubscribe(self)
+        self._switchboard.disconnect(self)
+        self.backlog.abandon()

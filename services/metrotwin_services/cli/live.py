@@ -1,25 +1,25 @@
 """`metrotwin live`."""
 
-import re
-from collections.abc import Sequence
-from pathlib import Path
+import time
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from metrotwin.model.errors import InputError
 from metrotwin_services.cli import serving
 from metrotwin_services.cli.output import (
     JsonOption,
     OutOption,
     TimetableOption,
-    print_json,
     stderr,
     stdout,
 )
-from metrotwin_services.cli.simulate import print_run
 
 if TYPE_CHECKING:
-    from metrotwin.simulation.advised import AdvisedLine
+    from metrotwin_services.bus.interface import Bus
+
+CONNECT_S = 20
+"""Long enough for a consumer group to give up on the members of a run that was killed."""
 
 
 def live(
@@ -29,8 +29,9 @@ def live(
     duration: serving.DurationOption = None,
     timetable: TimetableOption = None,
     host: serving.HostOption = "127.0.0.1",
-    port: serving.PortOption = 8000,
+    port: serving.PortOption = serving.DASHBOARD_PORT,
     history: serving.HistoryOption = None,
+    retention_days: serving.RetentionOption = 30,
     kafka: Annotated[
         str | None, typer.Option(metavar="HOST:PORT", help="Pass the messages through Kafka.")
     ] = None,
@@ -41,7 +42,6 @@ def live(
     """Run the twin, the optimizers and the dashboard, until the timetable ends or Ctrl-C."""
     from contextlib import closing
 
-    from metrotwin.formats.output import prepare_folder
     from metrotwin_services.host import Host
     from metrotwin_services.logs import log_as_text
     from metrotwin_services.process import run_parts
@@ -51,39 +51,24 @@ def live(
 
     log_as_text()
     with listen(host, port) as listening, closing(serving.open_bus(kafka, kafka_config)) as bus:
-        dashboard = serving.open_dashboard(bus, host, history)
+        dashboard = serving.open_dashboard(bus, host, history, retention_days)
         add_readiness(dashboard.app, bus)
-        lines = serving.open_lines(scenarios, seed, timetable)
-        if out:
-            prepare_folder(out)
+        lines = serving.open_lines(scenarios, seed, timetable, out)
         twin = TwinService(bus, lines, speed, duration)
         hosts = [Host(service, bus) for service in LISTENERS.values()]
+        _wait_for(bus)
         names = ", ".join(line.plan.line for line in lines)
         notice = f"Running {names} at {speed:g}× real time. Ctrl-C stops it.\n{url_of(listening)}"
         run_parts(
             [twin, *hosts, dashboard, WebServer(dashboard.app, listening)],
             on_start=lambda: (stderr if as_json else stdout).print(notice, soft_wrap=True),
         )
-    _sum_up(lines, out, as_json)
+    serving.sum_up(lines, out, as_json)
 
 
-def _sum_up(lines: "Sequence[AdvisedLine]", out: Path | None, as_json: bool) -> None:
-    import metrotwin
-    from metrotwin.simulation.run import run_of
-
-    runs = [run_of(line.twin, line.shadow) for line in lines]
-    for number, run in enumerate(runs, 1):
-        if not as_json:
-            print_run(run.summary)
-        if out:
-            folder = out if len(runs) == 1 else out / _folder_name(number, run.scenario.name)
-            metrotwin.write_run(folder, run)
-            stderr.print(f"Wrote {folder / 'report.html'} and the files beside it.")
-    if as_json:
-        summaries = [run.summary for run in runs]
-        print_json(summaries[0] if len(runs) == 1 else {"lines": summaries})
-
-
-def _folder_name(number: int, line: str) -> str:
-    """Numbered, as two names may differ only in what a folder's name cannot hold."""
-    return f"{number}-" + re.sub(r"\W+", "-", line).strip("-")[:50]
+def _wait_for(bus: "Bus") -> None:
+    deadline_s = time.monotonic() + CONNECT_S
+    while trouble := bus.trouble():
+        if time.monotonic() > deadline_s:
+            raise InputError(f"gave up after {CONNECT_S} s: {trouble}", place="--kafka")
+        time.sleep(0.05)

@@ -11,6 +11,7 @@ from metrotwin_services.cli.live import live
 from metrotwin_services.cli.outages import outages
 from metrotwin_services.cli.output import stderr
 from metrotwin_services.cli.powerflow import powerflow
+from metrotwin_services.cli.service import service
 from metrotwin_services.cli.simulate import simulate
 
 app = typer.Typer(
@@ -20,6 +21,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 app.command()(live)
+app.command()(service)
 app.command()(simulate)
 app.command()(check)
 app.command()(compare)

@@ -1,6 +1,7 @@
-"""What `live` and `service` share: their options, and the making of a bus, lines and dashboard."""
+"""What `live` and `service` share: options, the opening of their parts, and the summing up."""
 
 import os
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -8,6 +9,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from metrotwin.model.errors import InputError, blaming
+from metrotwin_services.cli.output import print_json, stdout
+from metrotwin_services.cli.simulate import print_run
 
 if TYPE_CHECKING:
     from metrotwin.simulation.advised import AdvisedLine
@@ -15,6 +18,7 @@ if TYPE_CHECKING:
     from metrotwin_services.dashboard.app import Dashboard
 
 MAX_SPEED = 10_000
+DASHBOARD_PORT = 8000
 
 
 def _checked_speed(speed: float) -> float:
@@ -26,7 +30,7 @@ def _checked_speed(speed: float) -> float:
 ScenariosArgument = Annotated[
     list[str] | None,
     typer.Argument(
-        metavar="[SCENARIO]...", help="Scenario files or bundled names, one for each line."
+        metavar="SCENARIO", help="Scenario files or bundled names, one a line. Default: yizhuang."
     ),
 ]
 SpeedOption = Annotated[
@@ -53,6 +57,9 @@ HistoryOption = Annotated[
         help="The dashboard's SQLite file. Default: in your user data folder.",
     ),
 ]
+RetentionOption = Annotated[
+    int, typer.Option(metavar="N", min=1, max=36_500, help="Days for which the history is kept.")
+]
 KafkaConfigOption = Annotated[
     Path | None,
     typer.Option(
@@ -62,15 +69,21 @@ KafkaConfigOption = Annotated[
 
 
 def open_bus(kafka: str | None, config: Path | None) -> "Bus":
-    from metrotwin_services.bus.memory import MemoryBus
+    if kafka is None:
+        from metrotwin_services.bus.memory import MemoryBus
 
-    return MemoryBus()
+        return MemoryBus()
+    from metrotwin_services.bus.kafka.bus import KafkaBus
+    from metrotwin_services.bus.kafka.settings import read_settings
+
+    return KafkaBus(read_settings(kafka, config))
 
 
 def open_lines(
-    sources: Sequence[str] | None, seed: int, timetable: Path | None
+    sources: Sequence[str] | None, seed: int, timetable: Path | None, out: Path | None
 ) -> "list[AdvisedLine]":
     import metrotwin
+    from metrotwin.formats.output import prepare_folder
     from metrotwin_services.twin import open_line
 
     sources = sources or ["yizhuang"]
@@ -84,14 +97,41 @@ def open_lines(
         followed = timetable and metrotwin.read_timetable(timetable, scenario)
         with blaming(source):
             lines[scenario.name] = open_line(scenario, seed, followed)
+    if out:
+        prepare_folder(out)
     return list(lines.values())
 
 
-def open_dashboard(bus: "Bus", host: str, history: Path | None) -> "Dashboard":
+def open_dashboard(bus: "Bus", host: str, history: Path | None, retention_days: int) -> "Dashboard":
     from platformdirs import user_data_path
 
     from metrotwin_services.dashboard.app import Dashboard
 
     history = history or user_data_path("metrotwin") / "history.sqlite"
     token = os.environ.get("METROTWIN_TOKEN") or None
-    return Dashboard(bus, history_path=history, host=host, token=token)
+    return Dashboard(
+        bus, history_path=history, host=host, token=token, retention_days=retention_days
+    )
+
+
+def sum_up(lines: "Sequence[AdvisedLine]", out: Path | None, as_json: bool) -> None:
+    import metrotwin
+    from metrotwin.simulation.run import run_of
+
+    runs = [run_of(line.twin, line.shadow) for line in lines]
+    for number, run in enumerate(runs, 1):
+        if not as_json:
+            print_run(run.summary)
+        if out:
+            folder = out if len(runs) == 1 else out / _folder_name(number, run.scenario.name)
+            metrotwin.write_run(folder, run)
+        if out and not as_json:
+            stdout.print(f"Wrote {folder / 'report.html'} and the files beside it.", soft_wrap=True)
+    if as_json:
+        summaries = [run.summary for run in runs]
+        print_json(summaries[0] if len(runs) == 1 else {"lines": summaries})
+
+
+def _folder_name(number: int, line: str) -> str:
+    """Numbered, as two names may differ only in what a folder's name cannot hold."""
+    return f"{number}-" + re.sub(r"\W+", "-", line).strip("-")[:50]

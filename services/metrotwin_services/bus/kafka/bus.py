@@ -1,0 +1,55 @@
+"""The bus interface over a link, a writer and readers. Making one does not wait for a broker."""
+
+from collections.abc import Collection
+
+from metrotwin.model.messages import Message, Topic
+from metrotwin_services.bus.kafka.link import Link
+from metrotwin_services.bus.kafka.plans import PlanReader
+from metrotwin_services.bus.kafka.records import Decoder
+from metrotwin_services.bus.kafka.settings import KafkaSettings
+from metrotwin_services.bus.kafka.subscription import KafkaSubscription
+from metrotwin_services.bus.kafka.writer import Writer
+from metrotwin_services.bus.memory import MemorySubscription, Switchboard
+from metrotwin_services.metrics import PUBLISHED
+
+
+class KafkaBus:
+    def __init__(self, settings: KafkaSettings):
+        self._link = Link(settings)
+        self._writer = Writer(self._link)
+        self._decoder = Decoder(self.publish)
+        self._inboxes = Switchboard()
+        self._plan_reader: PlanReader | None = None
+        self._subscriptions: list[KafkaSubscription] = []
+
+    def publish(self, message: Message) -> None:
+        PUBLISHED.labels(message.topic).inc()
+        self._writer.publish(message)
+
+    def flush(self, timeout_s: float) -> bool:
+        return self._writer.flush(timeout_s)
+
+    def subscribe(self, topics: Collection[Topic], group: str | None = None) -> KafkaSubscription:
+        inbox = MemorySubscription(self._inboxes, topics, group)
+        if Topic.PLANS in topics and self._plan_reader is None:
+            self._plan_reader = PlanReader(self._link, self._decoder, self._inboxes.deliver)
+        self._subscriptions.append(KafkaSubscription(self._link, self._decoder, inbox))
+        return self._subscriptions[-1]
+
+    def wait_for_groups(self) -> None:
+        """They may be on any machine, or down, so nobody waits for them."""
+
+    def trouble(self) -> str | None:
+        if self._link.epoch is None:
+            return f"cannot use Kafka: {self._link.trouble or 'the topics are being made'}"
+        if not all(each.is_ready for each in self._subscriptions):
+            return "waiting to be given partitions"
+        return None
+
+    def close(self) -> None:
+        for each in self._subscriptions:
+            each.close()
+        if self._plan_reader:
+            self._plan_reader.close()
+        self._writer.close()
+        self._link.close()
