@@ -1,6 +1,9 @@
 """One run, in one call."""
 
+from collections.abc import Sequence
+
 from metrotwin.driving.family import profile_family
+from metrotwin.driving.passing import PassingPoint, profile_through
 from metrotwin.driving.profile import ON_TIME_S, Profile
 from metrotwin.model.errors import InputError
 from metrotwin.model.track import Track
@@ -19,15 +22,33 @@ def drive(
     *,
     load_t: float = 0.0,
     start_speed_ms: float = 0.0,
+    end_speed_ms: float = 0.0,
+    passing: Sequence[PassingPoint] = (),
     method: Method = "optimal",
     style: Style = "standard",
 ) -> Profile:
-    """The run from `start_m` to rest at `end_m` that takes `time_s`, or the fastest if None.
+    """The run from `start_m` to `end_m` that takes `time_s`, or the fastest if None.
 
     The optimal method minimises traction energy less `regen_credit` (0 to 1) times the energy
-    regenerated. An impossible request raises `InputError`, which says why.
+    regenerated, and can keep to windows at `passing` points. An impossible request raises
+    `InputError`, which says why.
     """
     _check_ends(track, start_m, end_m)
+    if passing or end_speed_ms:
+        if (method, style) != ("optimal", "standard"):
+            raise InputError("passing points and an end speed need the optimal, standard driving")
+        return profile_through(
+            track,
+            train,
+            start_m,
+            end_m,
+            time_s,
+            passing,
+            load_t=load_t,
+            regen_credit=regen_credit,
+            start_speed_ms=start_speed_ms,
+            end_speed_ms=end_speed_ms,
+        )
     family = profile_family(
         track,
         train,

@@ -88,12 +88,12 @@ def on_time(run: Callable[[float], Run], fast: Run, slow: Run, time_s: float) ->
     return result
 
 
-def time_price(envelope: Envelope, rung: float) -> float:
-    """λ on a rung of the optimal ladder, in watts per kilogram."""
+def time_price(envelope: Envelope, rungs: Floats) -> Floats:
+    """λ on rungs of the optimal ladder, in watts per kilogram."""
     section = envelope.section
     top_ms = math.sqrt(2 * envelope.ceiling.max())
     usual = top_ms**3 * (1 / section.course.distance_m[-1] + 2 * section.vehicle.drag_per_m)
-    return TOP_TIME_PRICE * usual * 0.5 ** (rung / RUNGS_PER_HALVING)
+    return TOP_TIME_PRICE * usual * 0.5 ** (rungs / RUNGS_PER_HALVING)
 
 
 def priced_guide(envelope: Envelope, price_by_cell: Floats) -> Guide:
@@ -113,7 +113,7 @@ def optimal_ladder(envelope: Envelope) -> Ladder:
 
     def guide_of(rung: float) -> Guide:
         cells = envelope.ceiling.size - 1
-        return priced_guide(envelope, np.full(cells, time_price(envelope, rung)))
+        return priced_guide(envelope, time_price(envelope, np.array([rung])).repeat(cells))
 
     return Ladder(envelope, guide_of, OPTIMAL_RUNGS)
 

@@ -31,7 +31,7 @@ class Guide(NamedTuple):
     electric_above: Floats
     friction_above: Floats
 
-    def towards(self, other: "Guide", share: float) -> "Guide":
+    def towards(self, other: "Guide", share: float | Floats) -> "Guide":
         return Guide(*(a + share * (b - a) for a, b in zip(self, other, strict=True)))
 
 

@@ -90,6 +90,21 @@ class Profile:
         """Power, hold, coast and brake, in order. Each starts at a switching point."""
         return phases_of(self._section.course, self.position_m, self._log)
 
+    def speed_at(self, position_m: float) -> float:
+        """The speed in m/s as the head passes a position."""
+        distance_m, nodes_m = self._section.distance_to(position_m), self._section.course.distance_m
+        return math.sqrt(2 * np.interp(distance_m, nodes_m, self._kinetic))
+
+    def time_at(self, position_m: float) -> float:
+        """The seconds from the start until the head passes a position."""
+        nodes_m = self._section.course.distance_m
+        distance_m = min(self._section.distance_to(position_m), nodes_m[-1])
+        node = int(np.searchsorted(nodes_m, distance_m)) - 1
+        if node < 0:
+            return 0.0
+        mean_ms = (self.speed_ms[node] + self.speed_at(position_m)) / 2
+        return float(self.time_s[node] + (distance_m - nodes_m[node]) / mean_ms)
+
     def per_second(self) -> Seconds:
         """The run by whole seconds. A last fraction of up to 0.1 s joins the second before it."""
         moves = self._kinetic.size > 1
