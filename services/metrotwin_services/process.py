@@ -5,7 +5,7 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Protocol
 
 STOP_S = 5.0
@@ -27,7 +27,7 @@ def run_parts(parts: Sequence[Part], on_start: Callable[[], None]) -> None:
     """
     threads = [_PartThread(part) for part in parts]
     signals: list[int] = []
-    with on_stop_signal(lambda number, _: signals.append(number)):
+    with _on_stop_signal(lambda number, _: signals.append(number)):
         try:
             for thread in reversed(threads):
                 thread.start()
@@ -43,7 +43,14 @@ def run_parts(parts: Sequence[Part], on_start: Callable[[], None]) -> None:
 
 
 @contextmanager
-def on_stop_signal(handler: Callable[..., object]) -> Iterator[None]:
+def stoppable() -> Iterator[None]:
+    """Ctrl-C or SIGTERM before `run_parts` ends the block at once, and is no failure."""
+    with _on_stop_signal(signal.default_int_handler), suppress(KeyboardInterrupt):
+        yield
+
+
+@contextmanager
+def _on_stop_signal(handler: Callable[..., object]) -> Iterator[None]:
     before = {number: signal.signal(number, handler) for number in (signal.SIGINT, signal.SIGTERM)}
     try:
         yield

@@ -1,8 +1,7 @@
 """`metrotwin service`."""
 
 import logging
-import signal
-from contextlib import closing, suppress
+from contextlib import closing
 from typing import Annotated
 
 import typer
@@ -10,10 +9,12 @@ import typer
 from metrotwin.model.errors import InputError
 from metrotwin_services.cli import serving
 from metrotwin_services.cli.output import JsonOption, OutOption, TimetableOption
+from metrotwin_services.process import Part, run_parts, stoppable
 
 log = logging.getLogger(__name__)
 
 
+@stoppable()
 def service(
     name: Annotated[
         str,
@@ -46,42 +47,38 @@ def service(
     retention_days: serving.RetentionOption = 30,
 ) -> None:
     """Run one service as its own process, on Kafka. Only the twin is given scenarios."""
-    from metrotwin_services.process import on_stop_signal, run_parts
+    from metrotwin.model.base import suggestion
+    from metrotwin_services.host import Host
+    from metrotwin_services.logs import log_as_json
+    from metrotwin_services.registry import LISTENERS
+    from metrotwin_services.twin import TwinService
+    from metrotwin_services.web import WebServer, add_readiness, listen, plain_app, url_of
 
-    with on_stop_signal(signal.default_int_handler), suppress(KeyboardInterrupt):
-        from metrotwin.model.base import suggestion
-        from metrotwin_services.host import Host
-        from metrotwin_services.logs import log_as_json
-        from metrotwin_services.process import Part
-        from metrotwin_services.registry import LISTENERS
-        from metrotwin_services.twin import TwinService
-        from metrotwin_services.web import WebServer, add_readiness, listen, plain_app, url_of
-
-        names = ("twin", *LISTENERS, "dashboard")
-        if name not in names:
-            raise InputError(f"there is no service {name!r}{suggestion(name, names)}")
-        if name != "twin" and (scenarios or timetable or duration or out):
-            cause = "scenarios, --timetable, --duration and --out are for the twin"
-            raise InputError(f"{cause}; the {name} learns its lines from Kafka")
-        if port is None:
-            port = serving.DASHBOARD_PORT if name == "dashboard" else 0
-        log_as_json(name)
-        with listen(host, port) as listening, closing(serving.open_bus(kafka, kafka_config)) as bus:
-            app, lines = plain_app(), []
-            part: Part
-            if name == "twin":
-                lines = serving.open_lines(scenarios, seed, timetable, out)
-                part = TwinService(bus, lines, speed, duration)
-            elif name == "dashboard":
-                part = dashboard = serving.open_dashboard(bus, host, history, retention_days)
-                app = dashboard.app
-            else:
-                part = Host(LISTENERS[name], bus)
-            add_readiness(app, bus)
-            run_parts(
-                [part, WebServer(app, listening)],
-                on_start=lambda: log.info("serving on %s", url_of(listening)),
-            )
-        if lines:
-            serving.sum_up(lines, out, as_json)
-        log.info("stopped")
+    names = ("twin", *LISTENERS, "dashboard")
+    if name not in names:
+        raise InputError(f"there is no service {name!r}{suggestion(name, names)}")
+    if name != "twin" and (scenarios or timetable or duration or out):
+        cause = "scenarios, --timetable, --duration and --out are for the twin"
+        raise InputError(f"{cause}; the {name} learns its lines from Kafka")
+    if port is None:
+        port = serving.DASHBOARD_PORT if name == "dashboard" else 0
+    log_as_json(name)
+    with listen(host, port) as listening, closing(serving.open_bus(kafka, kafka_config)) as bus:
+        app, lines = plain_app(), []
+        part: Part
+        if name == "twin":
+            lines = serving.open_lines(scenarios, seed, timetable, out)
+            part = TwinService(bus, lines, speed, duration)
+        elif name == "dashboard":
+            part = dashboard = serving.open_dashboard(bus, host, history, retention_days)
+            app = dashboard.app
+        else:
+            part = Host(LISTENERS[name], bus)
+        add_readiness(app, bus)
+        run_parts(
+            [part, WebServer(app, listening)],
+            on_start=lambda: log.info("serving on %s", url_of(listening)),
+        )
+    if lines:
+        serving.sum_up(lines, out, as_json)
+    log.info("stopped")

@@ -126,7 +126,8 @@ def sum_up(lines: "Sequence[AdvisedLine]", out: Path | None, as_json: bool) -> N
             folder = out if len(runs) == 1 else out / _folder_name(number, run.scenario.name)
             metrotwin.write_run(folder, run)
         if out and not as_json:
-            stdout.print(f"Wrote {folder / 'report.html'} and the files beside it.", soft_wrap=True)
+            report = folder / "report.html"
+            stdout.print(f"Wrote {report} and the files beside it.", soft_wrap=True)
     if as_json:
         summaries = [run.summary for run in runs]
         print_json(summaries[0] if len(runs) == 1 else {"lines": summaries})

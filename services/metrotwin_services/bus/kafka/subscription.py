@@ -91,6 +91,7 @@ class KafkaSubscription:
                 else:
                     self._pass_on(consumer, polled)
                     self._commit(consumer)
+            self._commit(consumer)
         finally:
             self._joined, self._held = False, frozenset()
             with suppress(KafkaError):
