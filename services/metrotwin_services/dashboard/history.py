@@ -51,7 +51,7 @@ WHERE excluded.time_s > time_s
 """
 _SAVE_ENTRY = """
 INSERT INTO entries VALUES (?, ?, ?, ?, ?) ON CONFLICT (run_id, id) DO UPDATE
-SET status = excluded.status, entry = excluded.entry WHERE status IN ('pending', 'advisory')
+SET status = excluded.status, entry = excluded.entry WHERE status = 'pending'
 """
 
 

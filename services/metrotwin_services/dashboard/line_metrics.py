@@ -41,7 +41,7 @@ FAMILIES = {
     "substation_voltage_volts": "At the busbar.",
     "substation_in_service": "1 while in service.",
     "advice_sent_total": "Adjustments sent in this run.",
-    "advice_outcomes_total": "Adjustments applied, or rejected by reason.",
+    "advice_outcomes_total": "Adjustments applied, relayed, or rejected by reason.",
     "heartbeat_age_seconds": "Real time since a service's last heartbeat.",
     "heartbeat_lag_seconds": "How far a service was behind the line's clock at that heartbeat.",
     "feed_stale": "1 while the feed of real trains is stale.",
@@ -142,7 +142,7 @@ def _network(watch: RunWatch) -> Iterator[_Reading]:
 def _advice(watch: RunWatch) -> Iterator[_Reading]:
     logbook = watch.logbook
     yield _Reading("advice_sent_total", logbook.adjustments)
-    for outcome in ("applied", *_REASONS):
+    for outcome in ("applied", "relayed", *_REASONS):
         yield _Reading("advice_outcomes_total", logbook.outcomes[outcome], {"outcome": outcome})
     alarms = Counter(alarm.kind for alarm in logbook.active_alarms)
     yield from (_Reading("line_alarms", alarms[kind], {"kind": kind}) for kind in _ALARM_KINDS)

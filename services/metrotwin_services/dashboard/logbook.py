@@ -30,7 +30,7 @@ class Logbook:
         self._alarms: dict[tuple[str, str], Alarm] = {}
         self._unsaved: dict[str, Entry] = {}
         self.pending: dict[tuple[str, str], Adjustment] = {}
-        """The newest advice without an outcome, by trip and station."""
+        """The newest advice that may still be followed, by trip and station."""
         self.adjustments = 0
         self.outcomes: Counter[str] = Counter()
 
@@ -57,6 +57,7 @@ class Logbook:
         other = self.pending.get(departure)
         if outcome:
             self.outcomes[outcome.reason or outcome.status] += 1
+        if outcome and outcome.status != "relayed":
             if other is advice:
                 del self.pending[departure]
         elif other is None or (other.time_s, other.sequence) < (advice.time_s, advice.sequence):
@@ -84,7 +85,7 @@ class Logbook:
         return Advice(outcomes=self.outcomes, entries=list(islice(entries, LISTED)))
 
     def _is_replaced(self, exchange: _Exchange) -> bool:
-        if exchange.outcome:
+        if exchange.outcome and exchange.outcome.status != "relayed":
             return exchange.outcome.reason == "superseded"
         advice = exchange.request
         is_advice = isinstance(advice, Adjustment)
@@ -107,7 +108,7 @@ def alarm_entry(alarm: Alarm) -> Entry:
 
 
 def _entry(plan: Plan, request: Adjustment | Command, outcome: Outcome | None) -> Entry:
-    fields: dict[str, Any] = {"status": "advisory" if plan.mode == "observed" else "pending"}
+    fields: dict[str, Any] = {"status": "pending"}
     if outcome:
         status = "superseded" if outcome.reason == "superseded" else outcome.status
         fields = {"status": status, "detail": outcome.detail}

@@ -91,8 +91,8 @@ class Entry(Model):
     subject: str
     """The trip or substation, if any."""
     text: str
-    status: Literal["pending", "advisory", "applied", "rejected", "superseded", "raised", "cleared"]
-    """`advisory`: for real trains, whose outcome is not known."""
+    status: Literal["pending", "relayed", "applied", "rejected", "superseded", "raised", "cleared"]
+    """`relayed`: offered to a real line, which may or may not follow it."""
     detail: str = ""
     """Why it was rejected."""
     expected_saving_kwh: float | None = None
@@ -120,7 +120,7 @@ class State(LineSummary):
 
 class Advice(Model):
     outcomes: dict[str, int]
-    """How many adjustments were `applied`, or rejected for each reason."""
+    """How many adjustments were `applied`, `relayed`, or rejected for each reason."""
     entries: list[Entry]
     """Newest first, without those that were superseded."""
 

@@ -66,7 +66,13 @@ def state(watch: RunWatch, now_s: float) -> State:
 
 
 def saving(watch: RunWatch, power: Power) -> Saving | None:
-    if power.shadow is None or watch.plan.mode == "observed":
+    tariff = watch.plan.scenario.tariff
+    if watch.plan.mode == "observed":
+        if (potential := power.potential) is None:
+            return None
+        worth = worth_of(potential.energy_kwh, tariff)
+        return Saving(kind="potential", **dict(potential), **worth)
+    if power.shadow is None:
         return None
     baseline_kwh = power.shadow.energy_kwh.net
     saved_kwh = baseline_kwh - power.totals.energy_kwh.net
@@ -74,7 +80,7 @@ def saving(watch: RunWatch, power: Power) -> Saving | None:
         kind="simulated",
         energy_kwh=saved_kwh,
         percent=100 * saved_kwh / baseline_kwh if baseline_kwh > 0 else 0.0,
-        **worth_of(saved_kwh, watch.plan.scenario.tariff),
+        **worth_of(saved_kwh, tariff),
     )
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from metrotwin.model.clock import format_clock
 from metrotwin.model.energy import ON_TIME_S, Energy
 from metrotwin.reports.page import assumed, figure, heading, page, paragraph, table, tiles
+from metrotwin.reports.power import power_blocks
 from metrotwin.reports.theme import COLOURS
 from metrotwin.reports.time_axis import MS_PER_S, time_axis
 from metrotwin.reports.time_distance import time_distance
@@ -59,6 +60,7 @@ def run_report(run: Run) -> str:
         *_ledger_blocks(run),
         *_service_blocks(run),
         *_advice_blocks(summary),
+        *power_blocks(summary),
         assumed(run.scenario),
         subtitle=f"Simulated, not metered · {span} · {summary['trips']:,} trips · {passengers}",
     )

@@ -23,7 +23,7 @@ _AXIS = {
 PLOT_TEMPLATE: dict[str, Any] = {
     "layout": {
         "colorway": list(COLOURS.values()),
-        "font": {"family": "Inter, system-ui, sans-serif", "color": COLOURS["baseline"]},
+        "font": {"family": "Inter, Segoe UI, Arial, sans-serif", "color": COLOURS["baseline"]},
         "paper_bgcolor": _CLEAR,
         "plot_bgcolor": _CLEAR,
         "margin": {"l": 16, "r": 16, "t": 36, "b": 16},

@@ -1,0 +1,45 @@
+// Advice, commands and alarms as lists.
+
+import { badge, byId, html, patch } from "./dom.js";
+import { clock, number } from "./format.js";
+
+const STATUSES = {
+  pending: ["Pending"],
+  relayed: ["Offered"],
+  applied: ["✓ Applied", "good"],
+  rejected: ["✕ Rejected", "warn"],
+  raised: ["! Alarm", "bad"],
+};
+
+function subjectOf({ kind, subject }) {
+  if (kind === "advice") return html("button", { class: "link", "data-trip": subject }, subject);
+  return html("strong", {}, kind === "command" ? `Operator${subject && `: ${subject}`}` : subject);
+}
+
+function gain(savingKwh) {
+  if (savingKwh === null) return null;
+  const text = `${savingKwh <= -0.05 ? "costs" : "saves"} about ${number(Math.abs(savingKwh), 1)} kWh`;
+  return html("span", { class: "note", title: "The adviser's own estimate" }, text);
+}
+
+export function entryItem(entry) {
+  const time = html("span", { class: "note" }, clock(entry.time_s));
+  const head = [subjectOf(entry), time, gain(entry.expected_saving_kwh), badge(...STATUSES[entry.status])];
+  const why = entry.status === "rejected" && html("p", { class: "note" }, `Why: ${entry.detail}.`);
+  return html("li", { class: entry.kind }, html("div", {}, head), html("p", {}, entry.text), why);
+}
+
+export function showAlarms({ alarms }) {
+  patch(byId("alarms"), alarms.map(entryItem));
+}
+
+export function showAdvice({ outcomes, entries }, { mode, optimizer_on }) {
+  const { applied = 0, relayed = 0, superseded, ...reasons } = outcomes;
+  const rejected = Object.values(reasons).reduce((sum, count) => sum + count, 0);
+  const taken = mode === "observed" ? `${number(relayed)} offered` : `${number(applied)} applied`;
+  patch(byId("outcomes"), `${taken} · ${number(rejected)} rejected`);
+  // The list holds still under the pointer, so that it can be read at any speed.
+  if (matchMedia("(hover: hover)").matches && byId("advice").querySelector(".advice:hover")) return;
+  const why = optimizer_on === false ? "The optimizer is off." : "No advice yet.";
+  patch(byId("advice"), entries.length ? entries.map(entryItem) : html("li", { class: "empty" }, why));
+}

@@ -1,0 +1,45 @@
+// Sending an operator's command, and saying what became of it.
+
+import { byId } from "./dom.js";
+
+const TOAST_MS = 4000;
+let toastTimer;
+
+function toast(text) {
+  Object.assign(byId("toast"), { textContent: text, hidden: false });
+  clearTimeout(toastTimer);
+  toastTimer = setTimeout(() => (byId("toast").hidden = true), TOAST_MS);
+}
+
+function askForToken() {
+  const dialog = byId("token-dialog");
+  dialog.returnValue = byId("token").value = "";
+  dialog.showModal();
+  return new Promise((resolve) => {
+    dialog.onclose = () => resolve(dialog.returnValue && byId("token").value.trim());
+  });
+}
+
+function post(order) {
+  const token = sessionStorage.getItem("token");
+  const headers = { "content-type": "application/json" };
+  if (token) headers.authorization = `Bearer ${token}`;
+  return fetch("api/commands", { method: "POST", headers, body: JSON.stringify(order) });
+}
+
+export async function send(order) {
+  try {
+    let response = await post(order);
+    const token = response.status === 401 && (await askForToken());
+    if (token) {
+      sessionStorage.setItem("token", token);
+      response = await post(order);
+    }
+    const answer = await response.json();
+    if (!response.ok) toast(`Refused: ${answer.detail}.`);
+    else if (answer.status === "pending") toast("Sent. The twin has not answered yet.");
+    else if (answer.subject) toast(`Done. ${answer.subject}: ${answer.text}`);
+  } catch {
+    toast("Not sent: the server cannot be reached.");
+  }
+}

@@ -1,0 +1,79 @@
+// The headline figures, each with where it comes from.
+
+import { badge, byId, html, patch } from "./dom.js";
+import { amount, number, percent, shortClock } from "./format.js";
+
+const quantity = (value, unit) => html("span", { class: "quantity" }, value, html("small", {}, ` ${unit}`));
+
+function tile(label, value, note, kind = "") {
+  const parts = [html("dd", { class: "value" }, value), html("dd", { class: "note" }, note)];
+  return html("div", { class: `tile ${kind}` }, html("dt", {}, label), parts);
+}
+
+function savingTile({ mode, saving, start_s }, layout) {
+  const isReal = mode === "observed";
+  const label = isReal ? "Potential saving, not achieved" : "Energy saved against the shadow line";
+  const kind = isReal ? "hero potential" : saving?.energy_kwh > 0 ? "hero achieved" : "hero";
+  if (!saving) {
+    return tile(label, "–", isReal ? "Known once enough of the line has been seen" : "No figures yet", kind);
+  }
+  const values = [
+    quantity(amount(saving.energy_kwh), "kWh"),
+    quantity(number(saving.percent, 1), "%"),
+    saving.cost !== null && quantity(number(saving.cost), saving.currency),
+    saving.co2_kg !== null && quantity(number(saving.co2_kg), "kg CO₂"),
+  ];
+  const isAssumed = layout.assumed.some((key) => key.split(".")[0] === "tariff");
+  const source = isReal ? "Simulated with the dwells observed" : "Simulated: the same line without advice";
+  return tile(label, values, `${source}, since ${shortClock(start_s)}${isAssumed ? "; tariff assumed" : ""}`, kind);
+}
+
+function reusedShare({ energy_kwh: { regenerated, burned } }) {
+  return regenerated > 0 ? percent(1 - burned / regenerated) : "–";
+}
+
+const onTimeShare = ({ punctuality }) => (punctuality.arrivals ? percent(punctuality.on_time_share) : "–");
+const megawatts = (totals) => number(totals.supplied_kw / 1000, 1);
+
+function comparedTile(label, figure, unit, { totals, shadow }, source) {
+  const note = shadow ? `Shadow line ${figure(shadow)} ${unit}` : source;
+  return tile(label, quantity(totals ? figure(totals) : "–", unit), note);
+}
+
+function serviceBadge({ service, health, lag_s, silent_s }) {
+  if (health === "silent") return badge(`✕ ${service} silent ${number(silent_s)} s`, "bad");
+  if (health === "lagging") return badge(`! ${service} ${number(lag_s)} s behind`, "warn");
+  return health === "ok" ? badge(`✓ ${service}`, "good") : badge(`${service} ended`);
+}
+
+function feedBadges({ stale, age_s, matched_trips, unmatched_trips }) {
+  const age = age_s === null ? "no report yet" : `report ${number(age_s)} s old`;
+  const trips = `${number(matched_trips)} of ${number(matched_trips + unmatched_trips)} trips matched`;
+  return [stale ? badge(`✕ stale: ${age}`, "bad") : badge(`✓ ${age}`, "good"), badge(trips)];
+}
+
+function healthTile({ services, feed, alarms }) {
+  const isAdvised = services.some(({ service }) => service === "rescheduler");
+  const badges = [
+    alarms.length > 0 && badge(`! ${alarms.length} alarm${alarms.length > 1 ? "s" : ""}`, "bad"),
+    ...services.map(serviceBadge),
+    !isAdvised && badge("! rescheduler not heard", "warn"),
+    ...(feed ? feedBadges(feed) : []),
+  ];
+  return html("div", { class: "tile health" }, html("dt", {}, "Health"), html("dd", { class: "services" }, badges));
+}
+
+export function showGlance(state, layout) {
+  patch(
+    byId("glance"),
+    savingTile(state, layout),
+    comparedTile("Power now", megawatts, "MW", state, "Computed, not metered"),
+    comparedTile("Braking energy reused", reusedShare, "%", state, "Computed, not metered"),
+    comparedTile("On time, within 60 s", onTimeShare, "%", state, "As the feed reports"),
+    healthTile(state),
+  );
+}
+
+export function showAssumed({ assumed }) {
+  patch(byId("assumed"), assumed.length > 0 && `Assumed, not measured: ${assumed.join(", ")}.`);
+}

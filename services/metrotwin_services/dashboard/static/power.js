@@ -1,0 +1,62 @@
+// Power against the shadow line, and the saving beneath it, drawn by plotly.js.
+
+const MS_PER_S = 1000;
+let loading = null;
+
+/** Plotly is large, so it is fetched after the rest of the page is up. Gives the template. */
+async function loadPlotly() {
+  const script = Object.assign(document.createElement("script"), { src: "static/plotly.js" });
+  await new Promise((onload, onerror) => document.head.append(Object.assign(script, { onload, onerror })));
+  return (await fetch("static/plot-template.json")).json();
+}
+
+const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
+const isKnown = (values) => values.some((value) => value !== null);
+
+function traces(curve, isReal) {
+  const x = curve.time_s.map((timeS) => timeS * MS_PER_S);
+  const power = (name, valuesKw, line) => {
+    const y = valuesKw.map((kw) => (kw === null ? null : kw / 1000));
+    return { name, x, y, line, mode: "lines", hovertemplate: "%{y:.2f} MW" };
+  };
+  const shadow = power("Shadow line", curve.shadow_kw, { color: colour("baseline"), width: 1.4, dash: "dot" });
+  const actual = power(isReal ? "Computed" : "This line", curve.supplied_kw, { color: colour("advised"), width: 2 });
+  const saved = {
+    name: isReal ? "Potential saving" : "Saved so far",
+    x,
+    y: curve.saved_kwh,
+    yaxis: "y2",
+    mode: "lines",
+    fill: "tozeroy",
+    fillcolor: `${colour(isReal ? "baseline" : "advised")}30`,
+    line: { color: colour(isReal ? "baseline" : "advised"), width: 1 },
+    hovertemplate: "%{y:,.1f} kWh",
+  };
+  return [shadow, actual, saved].filter((trace) => isKnown(trace.y));
+}
+
+function axes(curve, isReal) {
+  const hasSaving = isKnown(curve.saved_kwh);
+  const axis = (text, domain) => ({ title: { text }, domain, fixedrange: true, rangemode: "tozero" });
+  const spanS = curve.time_s.at(-1) - curve.time_s[0];
+  const ticks = { tickformat: spanS > 600 ? "%H:%M" : "%H:%M:%S", hoverformat: "%H:%M:%S", tickangle: 0 };
+  return {
+    xaxis: { type: "date", fixedrange: true, anchor: hasSaving ? "y2" : "y", ...ticks },
+    yaxis: axis(`MW, mean of ${curve.step_s} s`, [hasSaving ? 0.38 : 0, 1]),
+    yaxis2: axis(isReal ? "kWh, potential" : "kWh saved", [0, 0.3]),
+  };
+}
+
+export async function showPower(chart, curve, mode) {
+  const template = await (loading ??= loadPlotly().catch(() => (loading = null)));
+  const drawn = JSON.stringify([curve, mode, chart.clientWidth]);
+  if (!template || !chart.clientWidth || chart.drawn === drawn) return;
+  chart.drawn = drawn;
+  const isReal = mode === "observed";
+  const layout = { template, ...axes(curve, isReal), hovermode: "x", showlegend: true, width: chart.clientWidth };
+  if (curve.time_s.length < 2) {
+    const notice = { text: "The first readings are on their way.", showarrow: false, xref: "paper", yref: "paper" };
+    Object.assign(layout, { xaxis: { visible: false }, yaxis: { visible: false }, annotations: [notice] });
+  }
+  await Plotly.react(chart, curve.time_s.length < 2 ? [] : traces(curve, isReal), layout, { displayModeBar: false });
+}

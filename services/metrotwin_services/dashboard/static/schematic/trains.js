@@ -1,0 +1,85 @@
+// The trains. Each glides to its last reported position, and is never drawn ahead of it.
+
+import { byId, patch, shortened, svg, textWidth } from "../dom.js";
+import { delay } from "../format.js";
+import { PHASES, car } from "./phases.js";
+
+const LATE_S = 60;
+const LONGEST_GLIDE_MS = 1100;
+const STORE_WIDTH = 26;
+
+const marks = new Map();
+let last = { timeS: null, atMs: 0, glideMs: 0 };
+let fullestKwh = 0;
+
+export function clearTrains() {
+  byId("trains").replaceChildren();
+  marks.clear();
+  fullestKwh = 0;
+}
+
+function caption(train) {
+  const name = shortened(train.trip, 64);
+  if (train.held_until_s !== null) return `${name} held`;
+  return train.delay_s > LATE_S ? `${name} +${train.delay_s} s` : name;
+}
+
+/** Captions by trip. Where two would collide, the one that matters more keeps its own. */
+function captionsThatFit(trains, scale, chosen) {
+  const weight = (train) => (train.trip === chosen.trip) * 2 + (train.held_until_s !== null || train.delay_s > LATE_S);
+  const placed = [];
+  for (const train of trains.toSorted((a, b) => weight(b) - weight(a))) {
+    const text = caption(train);
+    const [x, half] = [scale.x(train.position_m), textWidth(text) / 2 + 2];
+    const collides = (other) => other.train.track === train.track && Math.abs(other.x - x) < other.half + half;
+    if (!placed.some(collides)) placed.push({ train, text, x, half });
+  }
+  return new Map(placed.map(({ train, text }) => [train.trip, text]));
+}
+
+function storeGauge(train, outward) {
+  if (train.stored_kwh === null) return [];
+  fullestKwh = Math.max(fullestKwh, train.stored_kwh);
+  const bar = { x: -STORE_WIDTH / 2, y: -outward * 12 - 2, height: 4 };
+  const width = fullestKwh ? (STORE_WIDTH * Math.max(0, train.stored_kwh)) / fullestKwh : 0;
+  return [svg("rect", { class: "well", ...bar, width: STORE_WIDTH }), svg("rect", { class: "charge", ...bar, width })];
+}
+
+function parts(train, text) {
+  const outward = train.track === "up" ? -1 : 1;
+  const tone = train.held_until_s !== null || train.delay_s > LATE_S ? "bad" : "";
+  return [
+    svg("title", {}, `${train.trip}: ${PHASES[train.phase].name.toLowerCase()}, ${delay(train.delay_s)}`),
+    svg("rect", { class: "target", x: -20, y: -15, width: 40, height: 30 }),
+    car(train.phase, train.track),
+    svg("text", { class: `small halo ${tone}`, y: outward * 19 + 4, "text-anchor": "middle" }, text),
+    ...storeGauge(train, outward),
+  ];
+}
+
+/** As long as the last report took to come, so that one glide runs into the next. */
+function glideMs(timeS) {
+  if (timeS !== last.timeS) {
+    const atMs = performance.now();
+    last = { timeS, atMs, glideMs: Math.min(LONGEST_GLIDE_MS, 1.1 * (atMs - last.atMs)) };
+  }
+  return last.glideMs;
+}
+
+export function showTrains({ trains, time_s }, scale, trackY, chosen) {
+  const running = new Set(trains.map(({ trip }) => trip));
+  for (const [trip, mark] of marks) {
+    if (running.has(trip)) continue;
+    mark.remove();
+    marks.delete(trip);
+  }
+  const captions = captionsThatFit(trains, scale, chosen);
+  byId("trains").style.setProperty("--glide", `${glideMs(time_s).toFixed()}ms`);
+  for (const train of trains) {
+    const mark = marks.get(train.trip) ?? svg("g", { class: "train", "data-trip": train.trip });
+    mark.style.translate = `${scale.x(train.position_m).toFixed(1)}px ${trackY[train.track]}px`;
+    mark.classList.toggle("chosen", train.trip === chosen.trip);
+    patch(mark, parts(train, captions.get(train.trip)));
+    if (!marks.has(train.trip)) marks.set(train.trip, byId("trains").appendChild(mark));
+  }
+}

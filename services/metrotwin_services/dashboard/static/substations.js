@@ -1,0 +1,43 @@
+// The table of substations.
+
+import { badge, byId, html, setTable } from "./dom.js";
+import { number } from "./format.js";
+
+function condition({ in_service, power_kw, rating_kw }) {
+  if (!in_service) return badge("✕ Out of service", "bad");
+  return rating_kw && power_kw > rating_kw ? badge("! Above rating", "warn") : "In service";
+}
+
+function loading({ power_kw, rating_kw }) {
+  if (!rating_kw) return "–";
+  const share = (100 * power_kw) / rating_kw;
+  const bar = html("i", { style: `width: ${Math.min(100, share).toFixed()}%` });
+  return html("span", { class: share > 100 && "bad" }, number(share), html("span", { class: "gauge" }, bar));
+}
+
+const figure = (title, key, digits) => ({ title, key, cell: (site) => number(site[key], digits) });
+
+const COLUMNS = [
+  { title: "Substation", isText: true, cell: ({ id }) => html("button", { class: "link", "data-substation": id }, id) },
+  { title: "State", isText: true, cell: condition },
+  { title: "Position (km)", cell: (site) => number(site.position_m / 1000, 1) },
+  figure("Voltage (V)", "voltage_v"),
+  figure("Power (kW)", "power_kw"),
+  { title: "Of rating (%)", key: "rating_kw", cell: loading },
+  figure("Mean (kW)", "mean_kw"),
+  figure("Peak (kW)", "peak_kw"),
+  figure("Forecast peak (kW)", "forecast_peak_kw"),
+  figure("Metered less computed (kWh)", "meter_residual_kwh", 1),
+];
+
+/** Each substation that has a reading, with what the layout says of it, by position. */
+export function sitesNow(state, layout) {
+  const readings = new Map(state.substations.map((site) => [site.id, site]));
+  return layout.substations.filter(({ id }) => readings.has(id)).map((site) => ({ ...site, ...readings.get(site.id) }));
+}
+
+export function showSubstations(state, layout, chosen) {
+  const sites = sitesNow(state, layout);
+  const columns = COLUMNS.filter(({ key }) => !key || sites.some((site) => site[key] !== null));
+  setTable(byId("substations"), columns, sites, ({ id }) => id === chosen.substation);
+}
