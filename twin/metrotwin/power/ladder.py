@@ -19,7 +19,7 @@ from metrotwin.power.circuit import Circuit, Workspace
 from metrotwin.power.kernel import Record, kernel
 
 _NO_TRAIN = -1
-_MIN_TRACK_OHM = 1e-11  # between two nodes at the same place
+_MIN_TRACK_OHM = 1e-14  # between two nodes at the same place
 _MIN_PIVOT_S = 1e-12
 
 
