@@ -16,10 +16,12 @@ if TYPE_CHECKING:
     from metrotwin.model.errors import InputError as InputError
     from metrotwin.planning.check import check as check
     from metrotwin.power.batch import power_flow as power_flow
+    from metrotwin.results import write_plan as write_plan
     from metrotwin.results import write_run as write_run
     from metrotwin.simulation.comparison import compare as compare
     from metrotwin.simulation.lockstep import simulate as simulate
     from metrotwin.simulation.outage_study import outage_study as outage_study
+    from metrotwin.simulation.planned import plan as plan
 
 _MODULES = {
     "InputError": "model.errors",
@@ -27,12 +29,14 @@ _MODULES = {
     "compare": "simulation.comparison",
     "drive": "driving.drive",
     "outage_study": "simulation.outage_study",
+    "plan": "simulation.planned",
     "power_flow": "power.batch",
     "read_scenario": "formats.scenario_file",
     "read_timetable": "formats.timetable_csv",
     "read_track": "formats.ttobench",
     "read_train": "formats.ttobench",
     "simulate": "simulation.lockstep",
+    "write_plan": "results",
     "write_run": "results",
 }
 

@@ -1,12 +1,21 @@
 """Results on disk: where a format and the report that goes with it meet."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from metrotwin.formats.run_folder import write_run_folder
+from metrotwin.reports.plan import plan_report
 from metrotwin.reports.run import run_report
+from metrotwin.simulation.planned import PlanResult
 from metrotwin.simulation.run import Run
 
 
 def write_run(folder: str | Path, run: Run) -> None:
     """Write a run folder: `summary.json`, `timetable.csv`, `report.html` and any trace."""
     write_run_folder(folder, run, run_report(run))
+
+
+def write_plan(folder: str | Path, result: PlanResult) -> None:
+    """Write a plan as a run folder. Its `timetable.csv` is the plan, not the day as driven."""
+    run = replace(result.run, summary=result.summary, timetable=result.timetable)
+    write_run_folder(folder, run, plan_report(result))

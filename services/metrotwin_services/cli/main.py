@@ -10,6 +10,7 @@ from metrotwin_services.cli.compare import compare
 from metrotwin_services.cli.live import live
 from metrotwin_services.cli.outages import outages
 from metrotwin_services.cli.output import stderr
+from metrotwin_services.cli.plan import plan
 from metrotwin_services.cli.powerflow import powerflow
 from metrotwin_services.cli.service import service
 from metrotwin_services.cli.simulate import simulate
@@ -23,6 +24,7 @@ app = typer.Typer(
 app.command()(live)
 app.command()(service)
 app.command()(simulate)
+app.command()(plan)
 app.command()(check)
 app.command()(compare)
 app.command()(powerflow)

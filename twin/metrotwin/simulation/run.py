@@ -80,16 +80,19 @@ def worth_of(energy_kwh: float, tariff: Tariff) -> dict[str, Any]:
     return worth
 
 
+def saving_of(baseline: Energy, energy: Energy, tariff: Tariff) -> dict[str, Any]:
+    saved_kwh = baseline.net - energy.net
+    return {
+        "energy_kwh": saved_kwh,
+        "percent": 100 * saved_kwh / baseline.net if baseline.net else 0.0,
+        **worth_of(saved_kwh, tariff),
+    }
+
+
 def _against_shadow(twin: Twin, shadow: Twin) -> dict[str, Any]:
-    baseline = shadow.totals()
-    baseline_kwh = baseline.energy_kwh.net
-    saved_kwh = baseline_kwh - twin.totals().energy_kwh.net
+    baseline, tariff = shadow.totals(), twin.bounds.scenario.tariff
     return {
         "advice": dict(sorted(twin.desk.outcomes.items())),
         "shadow": baseline.model_dump(exclude={"supplied_kw"}),
-        "saving": {
-            "energy_kwh": saved_kwh,
-            "percent": 100 * saved_kwh / baseline_kwh if baseline_kwh else 0.0,
-            **worth_of(saved_kwh, twin.bounds.scenario.tariff),
-        },
+        "saving": saving_of(baseline.energy_kwh, twin.totals().energy_kwh, tariff),
     }

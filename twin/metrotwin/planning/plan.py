@@ -1,0 +1,57 @@
+"""The planning methods by name, and what each can be asked for."""
+
+from collections.abc import Callable, Iterable
+from importlib import import_module
+from typing import Any, NamedTuple, cast
+
+from metrotwin.model.base import suggestion
+from metrotwin.model.errors import InputError
+from metrotwin.model.timetable import Timetable
+from metrotwin.planning.limits import Bounds
+from metrotwin.planning.request import TIMES, PlanRequest, Variable
+
+Planner = Callable[[Bounds, Timetable, PlanRequest], Timetable]
+
+
+class Method(NamedTuple):
+    """Its planner is `plan_NAME` in the module `planning.NAME`."""
+
+    variables: frozenset[Variable]
+    """What it can vary."""
+    takes_weights: bool = False
+
+
+METHODS = {
+    "network": Method(TIMES | {"style"}, takes_weights=True),
+    "allocate": Method(frozenset({"run"})),
+    "overlap": Method(TIMES),
+    "genetic": Method(TIMES),
+}
+
+
+def request_for(method: str, vary: str | Iterable[str] | None, **settings: Any) -> PlanRequest:
+    """Refuses what the method would ignore. By default it varies all the times that it can."""
+    if method not in METHODS:
+        hint = suggestion(method, METHODS) or f"; the methods are {', '.join(METHODS)}"
+        raise InputError(f"there is no method {method!r}{hint}")
+    known = METHODS[method]
+    request = PlanRequest(known.variables & TIMES if vary is None else _variables(vary), **settings)
+    if not request.vary or request.vary - known.variables:
+        options = ", ".join(sorted(known.variables))
+        asked = ", ".join(sorted(request.vary - known.variables)) or "an empty list"
+        raise InputError(f"the {method} method cannot vary {asked}; it varies {options}")
+    is_weighted = request.waiting_weight or request.riding_weight or request.peak_weight
+    if is_weighted and not known.takes_weights:
+        raise InputError(f"the {method} method takes no weights; the network method does")
+    return request
+
+
+def planner_of(method: str) -> Planner:
+    """Imported only now, so that no method waits for another's solver to load."""
+    planner: Planner = getattr(import_module(f"metrotwin.planning.{method}"), f"plan_{method}")
+    return planner
+
+
+def _variables(vary: str | Iterable[str]) -> frozenset[Variable]:
+    names = vary.split(",") if isinstance(vary, str) else vary
+    return cast(frozenset[Variable], frozenset(name.strip().lower() for name in names) - {""})

@@ -1,0 +1,138 @@
+"""A plan's `report.html`: what it saves, why, and what it does to passengers."""
+
+from typing import Any
+
+from metrotwin.reports import plan_figures
+from metrotwin.reports.page import assumed, figure, heading, page, paragraph, table, tiles
+from metrotwin.reports.plan_figures import Summary
+from metrotwin.reports.run import _worth as worth_tiles
+from metrotwin.reports.theme import COLOURS
+from metrotwin.reports.time_distance import time_distance
+from metrotwin.simulation.plan_studies import TRADED, traded_value
+from metrotwin.simulation.planned import PlanResult
+
+
+def plan_report(result: PlanResult) -> str:
+    summary, scenario = result.summary, result.run.scenario
+    asked = summary["plan"]
+    timetables = {"Input": result.given, "Plan": result.timetable}
+    return page(
+        f"Timetable plan: {scenario.name}",
+        paragraph(plan_figures.finding(summary)),
+        tiles(_headline(summary)),
+        *_ladder_blocks(summary),
+        heading("The line before and after"),
+        paragraph(
+            "Both timetables were run in the twin under the conventional regulator. Overlap is the "
+            "time for which one train accelerates while another brakes on the same substation."
+        ),
+        table(*plan_figures.line_table(summary)),
+        heading("What passengers gain or lose"),
+        paragraph(
+            "The wait is for passengers who reach every platform at one steady rate. Those who "
+            "come for a published time can miss a train that leaves before it."
+        ),
+        table(*plan_figures.passengers_table(summary)),
+        *_robustness_blocks(summary),
+        *_trade_off_blocks(summary),
+        heading("The timetable before and after"),
+        paragraph("Trains move by seconds: zoom in to tell the two apart."),
+        figure(time_distance(scenario.line, timetables)),
+        assumed(scenario),
+        subtitle=f"Simulated, not metered · {summary['trips']:,} trips · "
+        f"{asked['method']} method, varying {', '.join(asked['vary'])}",
+    )
+
+
+def _headline(summary: Summary) -> list[tuple[str, str, str]]:
+    saving, before = summary["saving"], summary["baseline"]
+    share = f"{saving['percent']:z.1f}% of {before['energy_kwh']['supplied']:,.0f} kWh"
+    longer_s = summary["passengers"]["mean_trip_s"] - before["passengers"]["mean_trip_s"]
+    reused = f"{summary['reused_share']:.1%}", f"{before['reused_share']:.1%} before"
+    return [
+        ("Energy saved", f"{saving['energy_kwh']:z,.0f} kWh", share),
+        *worth_tiles(saving, "Money saved", "CO₂ avoided"),
+        ("Braking energy reused", *reused),
+        ("Time from end to end", f"{longer_s:+z.1f} s", "mean change"),
+    ]
+
+
+def _ladder_blocks(summary: Summary) -> list[str]:
+    if summary["plan"]["refused"]:
+        return []
+    rungs_kwh = plan_figures.rungs_kwh(summary)
+    values_kwh = [*rungs_kwh.values(), summary["saving"]["energy_kwh"]]
+    steps = {
+        "type": "waterfall",
+        "orientation": "h",
+        "measure": [*["relative"] * len(rungs_kwh), "total"],
+        "y": [*rungs_kwh, "Saving"],
+        "x": values_kwh,
+        "text": [f"{kwh:z,.0f} kWh" for kwh in values_kwh],
+        "textposition": "outside",
+        "cliponaxis": False,
+        "hoverinfo": "skip",
+        "increasing": {"marker": {"color": COLOURS["advised"]}},
+        "decreasing": {"marker": {"color": COLOURS["danger"]}},
+        "totals": {"marker": {"color": COLOURS["baseline"]}},
+        "connector": {"line": {"color": COLOURS["baseline"], "width": 1}},
+    }
+    layout = {
+        "xaxis": {"title": {"text": "kWh saved"}},
+        "yaxis": {"autorange": "reversed"},
+        "margin": {"r": 72},
+        "height": 320,
+    }
+    return [
+        heading("Where the saving comes from"),
+        paragraph(
+            "Running time moved from one section to another, or gained from dwells, lets trains "
+            "coast sooner. Those rungs are priced at the input's share of braking energy reused. "
+            "The last is what better timing between trains adds to that."
+        ),
+        figure({"data": [steps], "layout": layout}),
+        table(*plan_figures.ladder_table(summary)),
+    ]
+
+
+def _robustness_blocks(summary: Summary) -> list[str]:
+    if not (robustness := summary.get("robustness")):
+        note = "Real dwells vary, which erodes a plan's saving. --disturbed-days measures how much."
+        return [heading("On disturbed days"), paragraph(f"Not simulated. {note}")]
+    note = "Each day, both timetables meet the same passengers and get no live advice."
+    return [
+        heading("On disturbed days"),
+        paragraph(f"{plan_figures.robustness_finding(robustness)} {note}"),
+        table(*plan_figures.robustness_table(robustness)),
+    ]
+
+
+def _trade_off_blocks(summary: Summary) -> list[str]:
+    if not (trade_off := summary.get("trade_off")):
+        return []
+    traded, points = trade_off["figure"], trade_off["points"]
+    plans: dict[str, Any] = {
+        "name": "Plans, by weight",
+        "mode": "lines+markers",
+        "x": [point[TRADED[traded].key] for point in points],
+        "y": [point["saving_percent"] for point in points],
+        "text": [f"weight {point['weight']:g}" for point in points],
+        "line": {"color": COLOURS["advised"]},
+    }
+    given = {
+        "name": "Input",
+        "mode": "markers",
+        "x": [traded_value(summary["baseline"], traded)],
+        "y": [0],
+        "marker": {"color": COLOURS["baseline"], "size": 9},
+    }
+    layout = {
+        "xaxis": {"title": {"text": TRADED[traded].label}},
+        "yaxis": {"title": {"text": "Energy saved (%)"}},
+    }
+    return [
+        heading("The trade-off"),
+        paragraph("Each point is a plan of its own. To get one, plan again with its weight."),
+        figure({"data": [plans, given], "layout": layout}),
+        table(*plan_figures.trade_off_table(trade_off)),
+    ]

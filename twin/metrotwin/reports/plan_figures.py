@@ -1,0 +1,116 @@
+"""A plan's summary as rows of text, the same in the terminal and in the report."""
+
+from typing import Any
+
+from metrotwin.planning.explanation import RUNGS
+
+Summary = dict[str, Any]
+Table = tuple[tuple[str, ...], list[tuple[str, ...]]]
+
+_ALWAYS_SHOWN = ("reallocated_running_time", "dwell_spent_on_coasting", "overlap")
+# Each row: its label, the keys that lead to it, a factor and the decimals shown.
+_LINE = (
+    ("Energy supplied (kWh)", ("energy_kwh", "supplied"), 1, 1),
+    ("Traction (kWh)", ("energy_kwh", "traction"), 1, 1),
+    ("Burned in resistors (kWh)", ("energy_kwh", "burned"), 1, 1),
+    ("Lost in the line (kWh)", ("energy_kwh", "line_loss"), 1, 1),
+    ("Braking energy reused (%)", ("reused_share",), 100, 1),
+    ("Overlap (s)", ("overlap_s",), 1, 0),
+    ("Peak power (kW)", ("peak_kw",), 1, 0),
+    ("Lowest voltage (V)", ("min_voltage_v",), 1, 0),
+    ("Limits broken", ("violations",), 1, 0),
+)
+_PASSENGERS = (
+    ("Mean wait on the platform (s)", ("passengers", "mean_wait_s"), 1, 1),
+    ("Mean time from end to end (s)", ("passengers", "mean_trip_s"), 1, 1),
+    ("The same, weighted by load (s)", ("passengers", "mean_ride_s"), 1, 1),
+    ("Mean dwell (s)", ("passengers", "mean_dwell_s"), 1, 1),
+    ("Departures before the published time (%)", ("passengers", "early_departures_share"), 100, 0),
+    ("Earliest departure (s before)", ("passengers", "earliest_departure_s"), 1, 0),
+    ("Latest arrival (s after)", ("passengers", "latest_arrival_s"), 1, 0),
+    ("Mean delay in the twin (s)", ("punctuality", "mean_delay_s"), 1, 1),
+)
+_DISTURBED = (
+    ("Mean delay, against its own times (s)", ("mean_delay_s",), 1, 1),
+    ("Mean time from end to end (s)", ("mean_trip_s",), 1, 1),
+)
+
+
+def finding(summary: Summary) -> str:
+    if refused := summary["plan"]["refused"]:
+        return f"The input timetable is kept: {refused}."
+    saving = summary["saving"]
+    return (
+        f"The plan {'saves' if saving['energy_kwh'] >= 0 else 'costs'} "
+        f"{abs(saving['energy_kwh']):,.1f} kWh ({abs(saving['percent']):.1f}%) on an undisturbed "
+        "day, at the substations' DC busbars."
+    )
+
+
+def rungs_kwh(summary: Summary) -> dict[str, float]:
+    """By label, without the minor rungs that are empty."""
+    ladder_kwh = summary["ladder_kwh"].items()
+    return {RUNGS[rung]: kwh for rung, kwh in ladder_kwh if kwh or rung in _ALWAYS_SHOWN}
+
+
+def ladder_table(summary: Summary) -> Table:
+    before = summary["baseline"]["energy_kwh"]
+    percent_per_kwh = 100 / ((before["supplied"] - before["stored"]) or 1)
+    rungs = rungs_kwh(summary) | {"Saving": summary["saving"]["energy_kwh"]}
+    rows = [(name, f"{kwh:z,.1f}", f"{kwh * percent_per_kwh:z.1f}") for name, kwh in rungs.items()]
+    return ("Source", "kWh", "% of input"), list(rows)
+
+
+def line_table(summary: Summary) -> Table:
+    return _compared("The line", _LINE, summary)
+
+
+def passengers_table(summary: Summary) -> Table:
+    return _compared("Passengers", _PASSENGERS, summary)
+
+
+def robustness_finding(robustness: Summary) -> str:
+    percents, mean = robustness["saving_percent"], robustness["mean_percent"]
+    if len(percents) == 1:
+        return f"On one disturbed day the plan saves {mean:z.1f}%."
+    return (
+        f"Over {len(percents)} disturbed days the plan saves {mean:z.1f}% on average (standard "
+        f"deviation {robustness['deviation_percent']:.1f}, from {min(percents):z.1f}% to "
+        f"{max(percents):z.1f}%)."
+    )
+
+
+def robustness_table(robustness: Summary) -> Table:
+    return _compared("On disturbed days", _DISTURBED, robustness)
+
+
+def trade_off_table(trade_off: Summary) -> Table:
+    weight = f"{trade_off['figure'].capitalize()} weight"
+    return (weight, "Saving (%)", "Mean wait (s)", "Mean ride (s)", "Peak (kW)"), [
+        (
+            f"{point['weight']:g}",
+            f"{point['saving_percent']:z.2f}",
+            f"{point['mean_wait_s']:,.2f}",
+            f"{point['mean_ride_s']:,.1f}",
+            f"{point['peak_kw']:,.0f}",
+        )
+        for point in trade_off["points"]
+    ]
+
+
+def _compared(
+    title: str, figures: tuple[tuple[str, tuple[str, ...], int, int], ...], summary: Summary
+) -> Table:
+    rows: list[tuple[str, ...]] = []
+    for label, keys, factor, decimals in figures:
+        before, after = (_value(each, keys) for each in (summary["baseline"], summary))
+        if before is not None and after is not None:
+            shown = (f"{factor * value:z,.{decimals}f}" for value in (before, after))
+            rows.append((label, *shown, f"{factor * (after - before):+z,.{decimals}f}"))
+    return (title, "Input", "Plan", "Change"), rows
+
+
+def _value(figures: Any, keys: tuple[str, ...]) -> Any:
+    for key in keys:
+        figures = figures[key]
+    return figures
