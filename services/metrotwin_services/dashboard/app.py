@@ -20,12 +20,12 @@ from metrotwin_services.bus.interface import Bus
 from metrotwin_services.dashboard.board import Board
 from metrotwin_services.dashboard.command_api import command_routes
 from metrotwin_services.dashboard.frames import Frames
-from metrotwin_services.dashboard.guard import Guard, check_binding
 from metrotwin_services.dashboard.history import RETENTION_DAYS, History
 from metrotwin_services.dashboard.history_api import history_routes
 from metrotwin_services.dashboard.line_metrics import LineMetrics
 from metrotwin_services.dashboard.live_api import live_routes
 from metrotwin_services.dashboard.recorder import Recorder
+from metrotwin_services.guard import Guard, check_binding
 
 STATIC = Path(__file__).with_name("static")
 POLL_S = 0.1

@@ -61,8 +61,8 @@ def live_routes(board: Board, frames: Frames, history: History) -> APIRouter:
         """Actual, timetabled and planned paths around the present."""
         return _json(frames.get(line, "diagram", diagram, _SLOW_S))
 
-    @routes.get("/advice", response_model=Advice)
-    async def advice(
+    @routes.get("/log", response_model=Advice)
+    async def log(
         line: LineName = None, trip: Annotated[str | None, Query(max_length=500)] = None
     ) -> Response:
         """The latest advice and commands in words, for all trips or for one."""

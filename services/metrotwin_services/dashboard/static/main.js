@@ -95,8 +95,8 @@ const refreshPower = () =>
 const refreshPanels = () =>
   Promise.all([
     refresh("diagram", {}, (diagram) => showDiagram(diagram, layout, chosen)),
-    refresh("advice", {}, (advice) => showAdvice(advice, state)),
-    chosen.trip && refresh("advice", { trip: chosen.trip }, (advice) => showOwnAdvice(advice, chosen)),
+    refresh("log", {}, (advice) => showAdvice(advice, state)),
+    chosen.trip && refresh("log", { trip: chosen.trip }, (advice) => showOwnAdvice(advice, chosen)),
   ]);
 
 function choose(subject) {

@@ -18,7 +18,6 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from metrotwin.model.errors import InputError
 
 MIN_TOKEN_LENGTH = 16
-MAX_BODY_BYTES = 4096
 MAX_CLIENTS = 10_000
 
 _HEADERS = {
@@ -35,17 +34,19 @@ _HEADERS = {
 }
 
 
-class Rate(NamedTuple):
-    """For each client address."""
+class Limit(NamedTuple):
+    """The rate is for each client address."""
 
     name: str
     per_s: float
     burst: int
+    body_bytes: int = 0
 
 
-READS = Rate("requests", 200, 600)
-EXPORTS = Rate("exports", 1, 10)
-WRITES = Rate("commands", 5, 20)
+READS = Limit("requests", 200, 600)
+EXPORTS = Limit("exports", 1, 10)
+COMMANDS = Limit("commands", 5, 20, body_bytes=4096)
+EVENTS = Limit("posts of events", 50, 200, body_bytes=1_000_000)
 
 
 class _Refusal(NamedTuple):
@@ -90,24 +91,25 @@ class Guard:
             return _Refusal(421, "without a token, this server answers only to loopback names")
         if scope["method"] in ("GET", "HEAD"):
             return self._too_often(scope, EXPORTS if scope["path"].endswith(".csv") else READS)
+        limit = EVENTS if scope["path"] == "/api/events" else COMMANDS
         return (
             _cross_origin(headers)
-            or self._too_often(scope, WRITES)
+            or self._too_often(scope, limit)
             or self._unauthorized(headers)
-            or _unfit_body(headers)
+            or _unfit_body(headers, limit)
         )
 
-    def _too_often(self, scope: Scope, rate: Rate) -> _Refusal | None:
+    def _too_often(self, scope: Scope, limit: Limit) -> _Refusal | None:
         """A token bucket, kept as the time at which it will be full again."""
-        key = (scope.get("client") or [""])[0], rate.name
+        key = (scope.get("client") or [""])[0], limit.name
         now_s = time.monotonic()
         full_at_s = max(now_s, self._full_at_s.get(key, now_s))
-        if (full_at_s - now_s) * rate.per_s > rate.burst - 1:
-            detail = f"too many {rate.name}; the limit is {rate.per_s:g} a second"
+        if (full_at_s - now_s) * limit.per_s > limit.burst - 1:
+            detail = f"too many {limit.name}; the limit is {limit.per_s:g} a second"
             return _Refusal(429, detail, {"retry-after": "1"})
         if len(self._full_at_s) >= MAX_CLIENTS:
             self._full_at_s.clear()
-        self._full_at_s[key] = full_at_s + 1 / rate.per_s
+        self._full_at_s[key] = full_at_s + 1 / limit.per_s
         return None
 
     def _unauthorized(self, headers: Headers) -> _Refusal | None:
@@ -116,7 +118,7 @@ class Guard:
             scheme.lower() == "bearer" and compare_digest(given.encode(), self._token.encode())
         ):
             return None
-        return _Refusal(401, "commands need the server's token", {"www-authenticate": "Bearer"})
+        return _Refusal(401, "a write needs the server's token", {"www-authenticate": "Bearer"})
 
 
 def _host_name(host_header: str) -> str:
@@ -132,15 +134,15 @@ def _cross_origin(headers: Headers) -> _Refusal | None:
     own_sites = (None, "same-origin")
     if headers.get("origin") in own_origins and headers.get("sec-fetch-site") in own_sites:
         return None
-    return _Refusal(403, "commands are not taken from pages of another origin")
+    return _Refusal(403, "writes are not taken from pages of another origin")
 
 
-def _unfit_body(headers: Headers) -> _Refusal | None:
+def _unfit_body(headers: Headers, limit: Limit) -> _Refusal | None:
     if headers.get("content-type", "").partition(";")[0].strip().lower() != "application/json":
-        return _Refusal(415, "send the command as application/json")
+        return _Refusal(415, "send the body as application/json")
     length = headers.get("content-length", "")
     if not length.isdecimal() or "transfer-encoding" in headers:
-        return _Refusal(411, "state the command's Content-Length")
-    if float(length) > MAX_BODY_BYTES:
-        return _Refusal(413, f"a command may be {MAX_BODY_BYTES:,} bytes at most")
+        return _Refusal(411, "state the body's Content-Length")
+    if float(length) > limit.body_bytes:
+        return _Refusal(413, f"the body may be {limit.body_bytes:,} bytes at most")
     return None
