@@ -32,7 +32,7 @@ def simulate(
     if control == "optimizer":
         line = AdvisedLine(scenario, timetable, seed, LOCKSTEP_RUN)
         line.twin.trace = Trace() if trace else None
-        run_in_lockstep(line, _optimizers(line.plan), progress=progress)
+        run_in_lockstep(line, optimizers(line.plan), progress=progress)
         return run_of(line.twin, line.shadow)
     if control != "regulator":
         raise InputError(f"the control is `regulator` or `optimizer`, not {control!r}")
@@ -63,7 +63,7 @@ def run_in_lockstep(
         _report(line.twin, progress)
 
 
-def _optimizers(plan: Plan) -> list[Listener]:
+def optimizers(plan: Plan) -> list[Listener]:
     from metrotwin.planning.rescheduler import Rescheduler
 
     return [Rescheduler(plan)]
