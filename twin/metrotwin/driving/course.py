@@ -61,13 +61,22 @@ class Steps(NamedTuple):
 
     def integral(self, places_m: Floats) -> Floats:
         """From the first change to each place."""
+        if not self.changes_m.size:
+            return places_m * self.values[0]
         starts_m = np.concatenate([self.changes_m[:1], self.changes_m])
         totals = np.concatenate([[0], np.cumsum(np.diff(starts_m) * self.values[:-1])])
         index = np.searchsorted(self.changes_m, places_m)
         return totals[index] + (places_m - starts_m[index]) * self.values[index]
 
 
-def slopes_permil(track: Track) -> Steps:
+def altitude_m(track: Track, position_m: Floats) -> Floats:
+    slopes = _slopes_permil(track)
+    datum_m = track.gradients[0].position_m if track.gradients else 0.0
+    rise_mm = slopes.integral(position_m) - slopes.integral(np.array([datum_m]))
+    return track.altitude_m + rise_mm / 1000
+
+
+def _slopes_permil(track: Track) -> Steps:
     return _onwards([(slope.position_m, slope.slope_permil) for slope in track.gradients], 0)
 
 
@@ -85,7 +94,7 @@ def lay_out(
         steps.seen_from(start_m, direction)
         for steps in (
             _onwards([(at.position_m, at.speed_kmh) for at in track.speed_limits], UNLIMITED_KMH),
-            slopes_permil(track),
+            _slopes_permil(track),
             _within([(at.from_m, at.to_m, 1 / at.radius_m) for at in track.curves], 0),
             _within([(at.from_m, at.to_m, at.drag_factor) for at in track.tunnels], 1),
         )

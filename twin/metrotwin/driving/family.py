@@ -6,10 +6,8 @@ from dataclasses import replace
 from functools import cached_property, lru_cache
 from typing import get_args
 
-import numpy as np
-
 from metrotwin.driving.coasting import CoastingSearch
-from metrotwin.driving.ladder import EXACT_S, cruise_ladder, optimal_ladder
+from metrotwin.driving.ladder import EXACT_S, Ladder, cruise_ladder, optimal_ladder
 from metrotwin.driving.profile import ON_TIME_S, Profile
 from metrotwin.driving.section import Envelope, Section, envelope_of, section_of
 from metrotwin.driving.vehicle import Floats, Restraint, vehicle_of
@@ -34,6 +32,7 @@ RESTRAINTS: dict[Style, tuple[Restraint, ...]] = {
     "regenerative": _LESS_FRICTION,
     "gentle": (*(Restraint(power, 0.0) for power in (0.5, 0.65, 0.8)), *_LESS_FRICTION),
 }
+LEVEL_SUPPLEMENTS = (0.01, 0.02, 0.04, 0.07, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5)
 CACHED_FAMILIES = 1024
 CACHED_MOVING_STARTS = 32
 
@@ -78,9 +77,19 @@ class Family:
         family = next((one for one in self._restrained if one.min_time_s <= affordable_s), self)
         return Profile(self._section, family._driver(time_s))
 
-    def energy_kwh(self, times_s: Floats) -> Floats:
-        """The energy-time curve at these running times."""
-        return np.array([self.at(time_s).energy_kwh for time_s in times_s])
+    def levels(self) -> list[Profile]:
+        """About ten runs that span the energy-time curve, from the fastest to a leisurely one."""
+        if not self.min_time_s:
+            return [self._fastest]
+        if isinstance(self._driver, Ladder) and not self._restrained:
+            runs = [Profile(self._section, kinetic) for kinetic in self._driver.levels()]
+        else:
+            runs = [self.at(self.min_time_s * (1 + share)) for share in LEVEL_SUPPLEMENTS]
+        levels = [self._fastest]
+        for run in runs:
+            if run.running_time_s > levels[-1].running_time_s + ON_TIME_S:
+                levels.append(run)
+        return levels
 
     @cached_property
     def _driver(self) -> Driver:

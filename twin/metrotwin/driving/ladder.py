@@ -18,22 +18,31 @@ EXACT_S = 1e-4
 RUNGS_PER_HALVING = 4
 OPTIMAL_RUNGS = 256
 CRUISE_RUNGS = 128
+# The rungs that span the running times of ordinary timetables.
+OPTIMAL_LEVELS = range(23, 53, 3)
+CRUISE_LEVELS = range(1, 11)
 FINEST_RUNG = 1 / 64
 # The price of time on the top rung, relative to that of an ordinary run.
 TOP_TIME_PRICE = 256
 
 
 class Ladder:
-    def __init__(self, envelope: Envelope, guide_of: Callable[[float], Guide], rungs: int):
+    def __init__(
+        self, envelope: Envelope, guide_of: Callable[[float], Guide], rungs: int, levels: range
+    ):
         self._envelope = envelope
         self._guide_of = guide_of
         self._last = rungs
+        self._levels = levels
         self._rungs = {0.0: envelope.fastest}
 
     def rung(self, number: float) -> Run:
         if number not in self._rungs:
             self._rungs[number] = self._envelope.follow(self._guide_of(number))
         return self._rungs[number]
+
+    def levels(self) -> list[Floats]:
+        return [self.rung(number).kinetic for number in self._levels]
 
     def __call__(self, time_s: float) -> Floats:
         """The kinetic energy by node of the run that takes this time, or of the slowest."""
@@ -115,7 +124,7 @@ def optimal_ladder(envelope: Envelope) -> Ladder:
         cells = envelope.ceiling.size - 1
         return priced_guide(envelope, time_price(envelope, np.array([rung])).repeat(cells))
 
-    return Ladder(envelope, guide_of, OPTIMAL_RUNGS)
+    return Ladder(envelope, guide_of, OPTIMAL_RUNGS, OPTIMAL_LEVELS)
 
 
 def cruise_ladder(envelope: Envelope) -> Ladder:
@@ -126,4 +135,4 @@ def cruise_ladder(envelope: Envelope) -> Ladder:
         # Adding the floor gathers speed before a climb that needs it.
         return holding(max(cruise, CRAWL_KINETIC) + envelope.floor)
 
-    return Ladder(envelope, guide_of, CRUISE_RUNGS)
+    return Ladder(envelope, guide_of, CRUISE_RUNGS, CRUISE_LEVELS)

@@ -1,6 +1,6 @@
 """Least-energy runs through passing points, each with a window of time and of speed.
 
-    points = [PassingPoint(13_600, earliest_s=470, latest_s=500), PassingPoint(30_000, latest_s=990)]
+    points = [PassingPoint(13_600, 470, 500), PassingPoint(30_000, latest_s=990)]
     profile = drive(track, train, 0, 48_000, 1620, passing=points, end_speed_ms=0)
     profile.time_at(13_600), profile.speed_at(13_600)
 
@@ -21,7 +21,6 @@ from typing import NamedTuple
 import numpy as np
 
 from metrotwin.driving.ladder import (
-    OPTIMAL_RUNGS,
     Ladder,
     on_time,
     optimal_ladder,
@@ -31,6 +30,7 @@ from metrotwin.driving.ladder import (
 from metrotwin.driving.motion import Guide, Run, holding
 from metrotwin.driving.profile import ON_TIME_S, Profile
 from metrotwin.driving.section import Envelope, check_range, envelope_of, section_of
+from metrotwin.driving.stages import Attempt, rungs_on_time
 from metrotwin.driving.vehicle import CRAWL_KINETIC, Floats
 from metrotwin.model.base import KMH_PER_MS
 from metrotwin.model.errors import InputError
@@ -40,11 +40,8 @@ from metrotwin.model.train import Train
 MAX_POINTS = 200
 SLOWEST_PASSING_MS = 0.1
 WINDOW_ROUNDING_S = 1e-3
-# Newton's method stops at this relative error in each stage's time; a last blend removes the rest.
-CLOSE_ENOUGH = 5e-4
-NEWTON_STEPS = 20
-PROBE_RUNGS = 0.5
-LONGEST_STEP_RUNGS = 12.0
+# Stages whose rungs differ by less than this have the same price of time.
+SAME_RUNG = 0.1
 
 
 class PassingPoint(NamedTuple):
@@ -191,7 +188,7 @@ class _Fit:
         if self._earliest_s[window] == self._latest_s[window]:
             return False
         hurry = rungs[window + 1] - rungs[window]
-        return bool((-hurry if pins[window] == self._latest_s[window] else hurry) > PROBE_RUNGS / 4)
+        return bool((-hurry if pins[window] == self._latest_s[window] else hurry) > SAME_RUNG)
 
     def _priced(self, pins: dict[int, float], rungs: Floats) -> tuple[Floats, Run]:
         """The rung of each piece, such that each stage takes about its time, and that run."""
@@ -199,29 +196,14 @@ class _Fit:
         pieces = np.diff(ends, prepend=-1)
         wanted_s = np.maximum(np.diff(list(pins.values()), prepend=0), WINDOW_ROUNDING_S)
 
-        def attempt(by_stage: Floats) -> tuple[Floats, Run]:
+        def attempt(by_stage: Floats) -> Attempt:
             prices = np.repeat(np.repeat(time_price(self._envelope, by_stage), pieces), self._cells)
             run = self._envelope.follow(priced_guide(self._envelope, prices))
-            return np.log(np.diff(_times_s(self._route, run)[ends], prepend=0) / wanted_s), run
+            taken_s = np.diff(_times_s(self._route, run)[ends], prepend=0)
+            return Attempt(by_stage, np.log(taken_s / wanted_s), run)
 
-        by_stage = rungs[ends]
-        errors, run = attempt(by_stage)
-        probes = PROBE_RUNGS * np.eye(len(ends))
-        for _ in range(NEWTON_STEPS):
-            if np.abs(errors).max() < CLOSE_ENOUGH:
-                break
-            slopes = np.transpose([attempt(by_stage + probe)[0] - errors for probe in probes])
-            for step in _steps(slopes / PROBE_RUNGS, errors):
-                trial = np.clip(by_stage + step, 0, OPTIMAL_RUNGS / 2)
-                trial_errors, trial_run = attempt(trial)
-                # A stage may ignore its price over a wide range, so a level step is progress.
-                level = np.abs(trial - by_stage).max() > LONGEST_STEP_RUNGS / 2
-                if wanted_s @ trial_errors**2 < wanted_s @ errors**2 * (1.02 if level else 0.98):
-                    by_stage, errors, run = trial, trial_errors, trial_run
-                    break
-            else:
-                break
-        return np.repeat(by_stage, pieces), run
+        best = rungs_on_time(attempt, rungs[ends], wanted_s)
+        return np.repeat(best.rungs, pieces), best.run
 
     def _trimmed(self, run: Run, pins: dict[int, float]) -> Run:
         """Meet each pin in turn, by leaning its stage towards the ceiling or the floor."""
@@ -245,15 +227,3 @@ class _Fit:
         shares[stage] = share
         run = self._envelope.follow(guide.towards(holding(curve), shares))
         return run._replace(time_s=_times_s(self._route, run)[window])
-
-
-def _steps(slopes: Floats, errors: Floats) -> list[Floats]:
-    """Newton's step, then ever more cautious ones. A higher rung never makes its stage faster."""
-    own = np.maximum(np.diag(slopes), 1e-6)
-    np.fill_diagonal(slopes, own)
-    steps = []
-    for damping in (0, 1, 4, 16):
-        step = -np.linalg.lstsq(slopes + damping * np.diag(own), errors)[0]
-        longest = LONGEST_STEP_RUNGS / (1 + damping)
-        steps.append(np.clip(step, -longest, longest))
-    return steps
