@@ -9,6 +9,7 @@ from metrotwin.model.train import Style
 
 _STEADY_MS2 = 0.03
 _BRAKING_MS2 = 0.35
+_IDLE_KW = 2.0  # a coasting profile carries rounding noise, not exact zeros
 
 
 class Motion:
@@ -55,9 +56,9 @@ class Motion:
         if not self.remaining_s:
             return "signal"
         gain_ms = self._speeds_ms[self._second + 1] - self.speed_ms
-        if self.traction_kw > self.regenerated_kw:
+        if self.traction_kw > self.regenerated_kw + _IDLE_KW:
             return "power" if gain_ms > _STEADY_MS2 else "hold"
-        return "brake" if self.regenerated_kw > 0 or gain_ms < -_BRAKING_MS2 else "coast"
+        return "brake" if self.regenerated_kw > _IDLE_KW or gain_ms < -_BRAKING_MS2 else "coast"
 
     def committed_m(self) -> float:
         """The nearest point at which the train can still stop if it goes on for this second."""
