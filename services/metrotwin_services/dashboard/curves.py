@@ -8,7 +8,7 @@ from metrotwin.model.base import SECONDS_PER_HOUR
 from metrotwin_services.dashboard.history import History, Sample
 from metrotwin_services.dashboard.shapes import PastRun, PowerCurve
 
-MAX_POINTS = 240
+MAX_POINTS = 160
 STEPS_S = (10, 30, 60, 120, 300, 600, 1800, 3600)
 
 
@@ -26,6 +26,8 @@ def power_curve(history: History, run: PastRun | None, span_s: int | None = None
         from_s = max(run.start_s, run.end_s - span_s) if span_s else run.start_s
         step_s = next((s for s in STEPS_S if run.end_s - from_s <= s * MAX_POINTS), STEPS_S[-1])
         found = list(periods(history, run, from_s, step_s))
+    if len(found) > 1 and found[-1].end_s - found[-2].end_s < step_s / 2:
+        found.pop()  # a period that has only just begun would show as a spike
     return PowerCurve(
         step_s=step_s,
         time_s=[period.end_s for period in found],

@@ -9,7 +9,7 @@ from metrotwin_services.dashboard.shapes import Diagram, Path
 from metrotwin_services.dashboard.trails import MAX_TRAILS, PAST_S
 from metrotwin_services.dashboard.watch import RunWatch
 
-AHEAD_S = 420
+AHEAD_S = 300
 
 _Event = tuple[int, float]
 """A time and a position."""

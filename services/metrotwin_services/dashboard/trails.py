@@ -7,7 +7,7 @@ from metrotwin.model.line import Direction
 from metrotwin.model.messages import Snapshot
 from metrotwin_services.dashboard.shapes import Path
 
-PAST_S = 900
+PAST_S = 600
 STEP_S = 10
 """Between points while the phase stays the same."""
 GAP_S = 60

@@ -18,7 +18,8 @@ function subjectOf({ kind, subject }) {
 
 function gain(savingKwh) {
   if (savingKwh === null) return null;
-  const text = `${savingKwh <= -0.05 ? "costs" : "saves"} about ${number(Math.abs(savingKwh), 1)} kWh`;
+  const size = number(Math.abs(savingKwh), 1);
+  const text = size === "0.0" ? "no gain" : `${savingKwh < 0 ? "costs" : "saves"} ≈ ${size} kWh`;
   return html("span", { class: "note", title: "The adviser's own estimate" }, text);
 }
 
@@ -26,7 +27,8 @@ export function entryItem(entry) {
   const time = html("span", { class: "note" }, clock(entry.time_s));
   const head = [subjectOf(entry), time, gain(entry.expected_saving_kwh), badge(...STATUSES[entry.status])];
   const why = entry.status === "rejected" && html("p", { class: "note" }, `Why: ${entry.detail}.`);
-  return html("li", { class: entry.kind }, html("div", {}, head), html("p", {}, entry.text), why);
+  const text = entry.text.replace(/(\d) (s|V|kW)\b/g, "$1\u00a0$2"); // a unit stays with its number
+  return html("li", { class: entry.kind }, html("div", {}, head), html("p", {}, text), why);
 }
 
 export function showAlarms({ alarms }) {

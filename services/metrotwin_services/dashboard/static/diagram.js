@@ -10,7 +10,7 @@ const NARROW = 560;
 
 function frameOf(drawing, diagram, stations) {
   const { clientWidth: width, clientHeight: height } = drawing;
-  const labelWidth = Math.min(width < NARROW ? 78 : 160, Math.max(...stations.map(({ name }) => textWidth(name))));
+  const labelWidth = Math.min(width < NARROW ? 100 : 160, Math.max(...stations.map(({ name }) => textWidth(name))));
   const [left, right, bottom] = [labelWidth + 24, width - RIGHT, height - BOTTOM];
   // A narrow screen shows half the span, rather than all of it too small to read.
   const share = width < NARROW ? 0.5 : 1;
@@ -77,6 +77,7 @@ function traces({ actual, timetable, ahead }, chosen, { x, y }) {
 export function showDiagram(diagram, { stations }, chosen) {
   const drawing = byId("diagram");
   if (!drawing.clientWidth) return;
+  drawing.style.setProperty("--stations", stations.length);
   const frame = frameOf(drawing, diagram, stations);
   const { left, right, bottom } = frame;
   const nowX = frame.x(diagram.time_s);

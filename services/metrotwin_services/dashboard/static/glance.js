@@ -33,11 +33,18 @@ function reusedShare({ energy_kwh: { regenerated, burned } }) {
 }
 
 const onTimeShare = ({ punctuality }) => (punctuality.arrivals ? percent(punctuality.on_time_share) : "–");
-const megawatts = (totals) => number(totals.supplied_kw / 1000, 1);
+const megawatts = (kw) => number(kw / 1000, 1);
 
-function comparedTile(label, figure, unit, { totals, shadow }, source) {
-  const note = shadow ? `Shadow line ${figure(shadow)} ${unit}` : source;
-  return tile(label, quantity(totals ? figure(totals) : "–", unit), note);
+/** The two lines peak in different seconds, so only their means can be compared. */
+function powerTile({ totals, shadow, time_s, start_s }) {
+  const mean = ({ energy_kwh }) => megawatts((3600 * energy_kwh.supplied) / Math.max(1, time_s + 1 - start_s));
+  const note = shadow ? `Mean ${mean(totals)} MW, shadow ${mean(shadow)}` : "Computed, not metered";
+  return tile("Power now", quantity(totals ? megawatts(totals.supplied_kw) : "–", "MW"), note);
+}
+
+function shareTile(label, share, { totals, shadow }, source) {
+  const note = shadow ? `Shadow line ${share(shadow)} %` : source;
+  return tile(label, quantity(totals ? share(totals) : "–", "%"), note);
 }
 
 function serviceBadge({ service, health, lag_s, silent_s }) {
@@ -67,9 +74,9 @@ export function showGlance(state, layout) {
   patch(
     byId("glance"),
     savingTile(state, layout),
-    comparedTile("Power now", megawatts, "MW", state, "Computed, not metered"),
-    comparedTile("Braking energy reused", reusedShare, "%", state, "Computed, not metered"),
-    comparedTile("On time, within 60 s", onTimeShare, "%", state, "As the feed reports"),
+    powerTile(state),
+    shareTile("Braking energy reused", reusedShare, state, "Computed, not metered"),
+    shareTile("On time, within 60 s", onTimeShare, state, "As the feed reports"),
     healthTile(state),
   );
 }

@@ -5,7 +5,7 @@ import { number } from "../format.js";
 
 const [TOP, BAR_HEIGHT, BAR_WIDTH] = [6, 32, 12];
 const LABEL_WIDTH = 21;
-export const LOADS_HEIGHT = 62;
+export const LOADS_HEIGHT = 66;
 
 function gauge(site, x, fullKw, hasLabel, isChosen) {
   const height = BAR_HEIGHT * Math.min(1, Math.max(0, site.power_kw) / fullKw);

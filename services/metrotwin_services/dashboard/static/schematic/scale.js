@@ -3,7 +3,7 @@
 const LEAST_SECTION = 22;
 const MEAN_SECTION = 28;
 const LEAST_WIDTH = 900;
-export const MARGIN = 72;
+export const MARGIN = 80;
 
 export function lineScale({ stations, substations }, available) {
   const anchorsM = stations.map((station) => station.position_m);

@@ -6,33 +6,36 @@ import { MARGIN } from "./scale.js";
 const ROW = 16;
 const TRACK_GAP = 30;
 const LABEL_ROOM = 30;
-const SLANT_DEGREES = 45;
-const LONGEST_LEVEL = 2 * MARGIN - 2;
-const LONGEST_SLANTED = 96;
+const NAME_PADDING = 6;
+const LONGEST_LEVEL = 180;
+const LONGEST_SLANTED = 132;
 
 /** Names side by side in one row or alternating in two; null if that many rows will not do. */
-function levelNames(places, rows) {
-  const names = places.map(({ name }) => shortened(name, LONGEST_LEVEL));
-  const fits = places.slice(rows).every((place, index) => {
-    const needed = (textWidth(names[index]) + textWidth(names[index + rows])) / 2 + 8;
-    return place.x - places[index].x >= needed;
+function levelNames(places, rows, width) {
+  const boxes = places.map(({ name, x }) => {
+    const text = shortened(name, LONGEST_LEVEL);
+    const half = textWidth(text) / 2 + NAME_PADDING;
+    return { text, half, x: Math.min(Math.max(x, half + NAME_PADDING), width - half - NAME_PADDING) };
   });
+  const fits = boxes.slice(rows).every((box, index) => box.x - box.half >= boxes[index].x + boxes[index].half);
   if (!fits) return null;
   const at = (x, index) => ({ x, y: ROW * (rows - (index % rows)), "text-anchor": "middle" });
-  return { height: ROW * rows, labels: places.map(({ x }, index) => [at(x, index), names[index]]) };
+  return { height: ROW * rows, labels: boxes.map(({ x, text }, index) => [at(x, index), text]) };
 }
 
-function slantedNames(places) {
-  const names = places.map(({ name }) => shortened(name, LONGEST_SLANTED));
-  const height = Math.max(...names.map(textWidth)) * Math.sin((SLANT_DEGREES * Math.PI) / 180) + 12;
-  const at = (x) => ({ transform: `translate(${x} ${height}) rotate(${-SLANT_DEGREES})` });
+function slantedNames(places, width) {
+  const room = (x) => Math.min(LONGEST_SLANTED, (width - x - NAME_PADDING) * Math.SQRT2);
+  const names = places.map(({ name, x }) => shortened(name, room(x)));
+  const height = Math.max(...names.map(textWidth)) / Math.SQRT2 + ROW;
+  const at = (x) => ({ transform: `translate(${x} ${height}) rotate(-45)` });
   return { height, labels: places.map(({ x }, index) => [at(x), names[index]]) };
 }
 
 /** Gives the drawing's parts, its height and the height of each track. */
 export function stationsOn(stations, scale) {
   const places = stations.map(({ name, position_m }) => ({ name, x: scale.x(position_m) }));
-  const { height, labels } = levelNames(places, 1) ?? levelNames(places, 2) ?? slantedNames(places);
+  const { height, labels } =
+    levelNames(places, 1, scale.width) ?? levelNames(places, 2, scale.width) ?? slantedNames(places, scale.width);
   const trackY = { up: height + LABEL_ROOM + 6, down: height + LABEL_ROOM + 6 + TRACK_GAP };
   const rail = (y) => svg("path", { class: "rail", d: `M${MARGIN} ${y}H${scale.width - MARGIN}` });
   const heading = (text, y) => svg("text", { class: "small", x: 16, y: y + 4 }, text);
@@ -48,5 +51,5 @@ export function stationsOn(stations, scale) {
     );
   });
   const parts = [rail(trackY.up), rail(trackY.down), heading("Up", trackY.up), heading("Down", trackY.down), ...marks];
-  return { parts, trackY, height: trackY.down + LABEL_ROOM + 2 };
+  return { parts, trackY, height: trackY.down + LABEL_ROOM + 8 };
 }

@@ -6,7 +6,7 @@ import { MARGIN } from "./scale.js";
 
 const [TOP, BOTTOM] = [12, 108];
 export const VOLTAGE_HEIGHT = 116;
-const LIMITS = { highest_v: "highest", highest_permanent_v: "lasting", lowest_v: "lowest" };
+const LIMITS = { highest_v: "highest", highest_permanent_v: "permanent", lowest_v: "lowest" };
 
 function profile(track, sites, trains, scale) {
   const onTrack = trains.filter((train) => train.track === track && train.voltage_v !== null);
