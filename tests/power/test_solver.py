@@ -188,3 +188,10 @@ def test_kernels_refuse_what_would_run_past_their_memory_or_is_no_number():
 def test_the_library_function_names_bad_input(loads, cause):
     with pytest.raises(metrotwin.InputError, match=cause):
         metrotwin.power_flow(even_network(2), *loads)
+
+
+def test_the_library_function_takes_a_network_as_plain_data():
+    network, loads = even_network(1).model_dump(), trains(("up", 1000, 1490))
+    assert metrotwin.power_flow(network, *loads).train_v == pytest.approx([745])
+    with pytest.raises(metrotwin.InputError, match=r"network\.track_ohm_per_km"):
+        metrotwin.power_flow(network | {"track_ohm_per_km": -1}, *loads)

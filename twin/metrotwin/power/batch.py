@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from pydantic import ValidationError
 
 from metrotwin.model.base import MAX_POSITION_M
 from metrotwin.model.errors import InputError
@@ -32,7 +33,7 @@ def power_flow(
     nothing. Scheduled outages apply if `time_s` is given. In every snapshot, wayside stores hold
     their `initial_share`.
     """
-    network = Network.model_validate(network)
+    network = _as_network(network)
     loads = _checked(up, position_m, power_kw)
     rows = [np.atleast_2d(each) for each in loads]
     snapshots, count = rows[0].shape
@@ -47,6 +48,15 @@ def power_flow(
     if loads[0].ndim == 1:
         return Flow._make((*trains[0], *substations[0], *totals_kw[0].tolist()))
     return Flow._make((*trains.swapaxes(0, 1), *substations.swapaxes(0, 1), *totals_kw.T))
+
+
+def _as_network(given: Network | Mapping[str, Any]) -> Network:
+    try:
+        return Network.model_validate(given)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        place = ".".join(map(str, ("network", *fault["loc"])))
+        raise InputError(fault["msg"].removeprefix("Value error, "), place=place) from None
 
 
 def _checked(

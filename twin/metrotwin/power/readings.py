@@ -183,7 +183,7 @@ class _Loads:
         self.line_peak_kw = max(self.line_peak_kw, rectifier_kw.sum(axis=1).max())
 
     def summary(self) -> dict[str, Any]:
-        demand = [
+        demand: list[dict[str, Any]] = [
             {"start": format_clock(period * DEMAND_PERIOD_S), "mean_kw": _rounded(each_kw.sum())}
             for period, each_kw in sorted(self._demand_kw.items())
         ]

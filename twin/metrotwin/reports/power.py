@@ -143,12 +143,12 @@ def _voltage_figure(sections: list[dict[str, Any]], limits: dict[str, float]) ->
             "y0": limits[key],
             "y1": limits[key],
             "line": {"color": COLOURS["danger"], "width": 1, "dash": "dot"},
-            "label": {"text": name, "textposition": "start", "font": {"size": 11}},
+            "label": {"text": name, "textposition": "start", "yanchor": side, "font": {"size": 11}},
         }
-        for key, name in (
-            ("lowest_v", "Umin1"),
-            ("highest_permanent_v", "Umax1"),
-            ("highest_v", "Umax2"),
+        for key, name, side in (
+            ("lowest_v", "Umin1", "bottom"),
+            ("highest_permanent_v", "Umax1", "top"),
+            ("highest_v", "Umax2", "top"),
         )
     ]
     axes = {"xaxis": {"type": "category"}, "yaxis": {"title": {"text": "V"}}}
