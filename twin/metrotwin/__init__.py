@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from metrotwin.driving.drive import drive as drive
+    from metrotwin.driving.passing import PassingPoint as PassingPoint
     from metrotwin.formats.scenario_file import read_scenario as read_scenario
     from metrotwin.formats.timetable_csv import read_timetable as read_timetable
     from metrotwin.formats.ttobench import read_track as read_track
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 
 _MODULES = {
     "InputError": "model.errors",
+    "PassingPoint": "driving.passing",
     "check": "planning.check",
     "compare": "simulation.comparison",
     "drive": "driving.drive",

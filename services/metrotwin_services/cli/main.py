@@ -7,6 +7,7 @@ import typer
 from metrotwin.model.errors import InputError
 from metrotwin_services.cli.check import check
 from metrotwin_services.cli.compare import compare
+from metrotwin_services.cli.drive import drive
 from metrotwin_services.cli.live import live
 from metrotwin_services.cli.outages import outages
 from metrotwin_services.cli.output import stderr
@@ -26,6 +27,7 @@ app.command()(service)
 app.command()(simulate)
 app.command()(plan)
 app.command()(check)
+app.command()(drive)
 app.command()(compare)
 app.command()(powerflow)
 app.command()(outages)

@@ -1,7 +1,8 @@
 """Arrives on time by blending the two neighbouring rungs of a ladder of guides.
 
-Rung 0 is the fastest run and each further rung is slower. Rungs are worked out when first needed
-and kept. The search visits them in a fixed order, so no answer depends on earlier questions.
+Rung 0 is the fastest run and each further rung is slower, down to a crawl. Rungs are worked out
+when first needed and kept. The search visits them in a fixed order, so that no answer depends on
+earlier questions.
 """
 
 import math
@@ -12,7 +13,7 @@ import numpy as np
 from metrotwin.driving.motion import SWITCH_CELLS, Guide, Run, holding
 from metrotwin.driving.section import Envelope
 from metrotwin.driving.switching import optimal_guide
-from metrotwin.driving.vehicle import CRAWL_KINETIC, Floats
+from metrotwin.driving.vehicle import Floats
 
 EXACT_S = 1e-4
 RUNGS_PER_HALVING = 4
@@ -38,7 +39,8 @@ class Ladder:
 
     def rung(self, number: float) -> Run:
         if number not in self._rungs:
-            self._rungs[number] = self._envelope.follow(self._guide_of(number))
+            guide = self._guide_of(number) if number < self._last else holding(self._envelope.crawl)
+            self._rungs[number] = self._envelope.follow(guide)
         return self._rungs[number]
 
     def levels(self) -> list[Floats]:
@@ -133,6 +135,6 @@ def cruise_ladder(envelope: Envelope) -> Ladder:
     def guide_of(rung: float) -> Guide:
         cruise = envelope.ceiling.max() * 0.5 ** (rung / RUNGS_PER_HALVING)
         # Adding the floor gathers speed before a climb that needs it.
-        return holding(max(cruise, CRAWL_KINETIC) + envelope.floor)
+        return holding(cruise + envelope.floor)
 
     return Ladder(envelope, guide_of, CRUISE_RUNGS, CRUISE_LEVELS)

@@ -31,7 +31,7 @@ from metrotwin.driving.motion import Guide, Run, holding
 from metrotwin.driving.profile import ON_TIME_S, Profile
 from metrotwin.driving.section import Envelope, check_range, envelope_of, section_of
 from metrotwin.driving.stages import Attempt, rungs_on_time
-from metrotwin.driving.vehicle import CRAWL_KINETIC, Floats
+from metrotwin.driving.vehicle import Floats
 from metrotwin.model.base import KMH_PER_MS
 from metrotwin.model.errors import InputError
 from metrotwin.model.track import Track
@@ -215,8 +215,7 @@ class _Fit:
                 lean = partial(self._leaning, run.guide, self._envelope.ceiling, stage, window)
                 run = on_time(lambda share, lean=lean: lean(1 - share), lean(1), now, time_s)
             else:
-                crawl = np.maximum(self._envelope.floor, CRAWL_KINETIC)
-                lean = partial(self._leaning, run.guide, crawl, stage, window)
+                lean = partial(self._leaning, run.guide, self._envelope.crawl, stage, window)
                 run = on_time(lean, now, lean(1), time_s)
             first = stage.stop
         return run

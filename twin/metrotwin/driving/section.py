@@ -8,7 +8,7 @@ import numpy as np
 
 from metrotwin.driving.course import Course, lay_out
 from metrotwin.driving.motion import Guide, Run, follow, holding, stalling_node, trace_back
-from metrotwin.driving.vehicle import Floats, Vehicle, vehicle_of
+from metrotwin.driving.vehicle import CRAWL_KINETIC, Floats, Vehicle, vehicle_of
 from metrotwin.model.base import KMH_PER_MS, MAX_POSITION_M
 from metrotwin.model.errors import InputError
 from metrotwin.model.track import Track
@@ -90,6 +90,11 @@ class Envelope:
     def follow(self, guide: Guide) -> Run:
         vehicle, course = self.section.vehicle, self.section.course
         return follow(vehicle, course, self.ceiling, guide, self.start_kinetic)
+
+    @property
+    def crawl(self) -> Floats:
+        """The least kinetic energy that keeps the train moving."""
+        return self.floor + CRAWL_KINETIC
 
     @cached_property
     def fastest(self) -> Run:
