@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from metrotwin.driving.drive import drive as drive
     from metrotwin.driving.passing import PassingPoint as PassingPoint
+    from metrotwin.formats.gtfs.reader import import_gtfs as import_gtfs
+    from metrotwin.formats.gtfs.routes import gtfs_routes as gtfs_routes
     from metrotwin.formats.scenario_file import read_scenario as read_scenario
     from metrotwin.formats.timetable_csv import read_timetable as read_timetable
     from metrotwin.formats.ttobench import read_track as read_track
@@ -30,6 +32,8 @@ _MODULES = {
     "check": "planning.check",
     "compare": "simulation.comparison",
     "drive": "driving.drive",
+    "gtfs_routes": "formats.gtfs.routes",
+    "import_gtfs": "formats.gtfs.reader",
     "outage_study": "simulation.outage_study",
     "plan": "simulation.planned",
     "power_flow": "power.batch",

@@ -168,26 +168,27 @@ class Row:
 
 def read_table(path: str | Path, required: Sequence[str], aliases: Aliases | None = None) -> Table:
     """The first table in the file that has all the required columns."""
-    return find_table(list(read_sheets(path)), [required], aliases or {}, path)
+    return find_tables(list(read_sheets(path)), required, aliases or {}, path)[0]
 
 
-def find_table(
-    sheets: Sequence[Sheet], layouts: Sequence[Sequence[str]], aliases: Aliases, path: str | Path
-) -> Table:
-    """The first table with all the columns of the first layout, or failing that of the next."""
-    nearest: tuple[int, InputError] = (0, InputError("is empty", path))
-    for required in layouts:
-        for sheet in sheets:
-            for index, (line, texts) in enumerate(sheet.rows[: MAX_TITLE_ROWS + 1]):
-                missing = _missing(required, aliases, texts)
-                if not missing:
-                    return Table(sheet, index, aliases)
-                likeness = 100 * (len(required) - len(missing)) + min(len(texts), 99)
-                if likeness > nearest[0]:
-                    has = ", ".join(text[:30] for text in texts[:12])
-                    cause = f"has no column {' or '.join(map(repr, missing))}; its header is: {has}"
-                    nearest = likeness, InputError(cause, sheet.file, f"line {line}")
-    raise nearest[1]
+def find_tables(
+    sheets: Sequence[Sheet], required: Sequence[str], aliases: Aliases, path: str | Path
+) -> list[Table]:
+    """The table of each sheet that has all the required columns; at least one."""
+    tables = []
+    likeness, failure = 0, InputError("is empty", path)
+    for sheet in sheets:
+        for index, (line, texts) in enumerate(sheet.rows[: MAX_TITLE_ROWS + 1]):
+            if not (missing := _missing(required, aliases, texts)):
+                tables.append(Table(sheet, index, aliases))
+                break
+            if (found := 100 * (len(required) - len(missing)) + min(len(texts), 99)) > likeness:
+                has = ", ".join(text[:30] for text in texts[:12])
+                cause = f"has no column {' or '.join(map(repr, missing))}; its header is: {has}"
+                likeness, failure = found, InputError(cause, sheet.file, f"line {line}")
+    if not tables:
+        raise failure
+    return tables
 
 
 def _missing(required: Sequence[str], aliases: Aliases, header: Iterable[str]) -> list[str]:

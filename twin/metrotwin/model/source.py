@@ -83,6 +83,11 @@ def is_time_zone(name: str) -> bool:
     return True
 
 
+def part_trip_id(trip_id: str, number: int) -> str:
+    """The id of a part of a trip that reverses or goes round. The first keeps the trip's own."""
+    return trip_id if number == 1 else f"{trip_id}#{number}"
+
+
 def frequency_trip_id(template_id: str, start_s: int) -> str:
     """The id of one departure of a trip that `frequencies.txt` repeats, as in `T1@05:02:00`."""
     return f"{template_id}@{format_clock(start_s)}"

@@ -1,0 +1,88 @@
+"""`metrotwin import gtfs` and `metrotwin import table`."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from metrotwin_services.cli.output import JsonOption, print_json, stdout
+
+import_app = typer.Typer(help="Make a scenario from your own timetable.", no_args_is_help=True)
+
+_OUT = typer.Option("--out", metavar="FILE.yaml", help="The scenario to write.")
+_SUITABLE = "one that suits the timetable"
+TrainOption = Annotated[
+    str | None,
+    typer.Option(
+        metavar="PRESET",
+        help="tram, light-metro, metro, fast-metro or regional.",
+        show_default=_SUITABLE,
+    ),
+]
+SupplyOption = Annotated[
+    str | None,
+    typer.Option(metavar="PRESET", help="750v, 1500v or 3000v.", show_default="the train's"),
+]
+
+
+@import_app.command()
+def gtfs(
+    feed: Annotated[Path, typer.Argument(metavar="FEED", help="A GTFS zip file or folder.")],
+    route: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="ID",
+            help="A route's id or name; repeat it to join routes. Leave it out to list them.",
+        ),
+    ] = None,
+    date: Annotated[
+        str | None,
+        typer.Option(metavar="YYYY-MM-DD", help="The day.", show_default="a typical weekday"),
+    ] = None,
+    train: TrainOption = None,
+    supply: SupplyOption = None,
+    out: Annotated[Path | None, _OUT] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Make a scenario from one line of a GTFS feed, or list the feed's rail routes."""
+    import metrotwin
+    from metrotwin.model.errors import InputError
+
+    if not route:
+        routes = metrotwin.gtfs_routes(feed)
+        if not out or len(routes) > 1:
+            _print_routes(routes, as_json)
+            if out:
+                raise InputError(f"has {len(routes)} rail routes; choose with --route ID", feed)
+            return
+    if not out:
+        raise InputError("name the scenario to write, as in --out line.yaml")
+    summary = metrotwin.import_gtfs(feed, out, route, date, train=train, supply=supply)
+    _print_import(summary, out, as_json)
+
+
+def _print_routes(routes: list[dict[str, Any]], as_json: bool) -> None:
+    if as_json:
+        return print_json({"routes": routes})
+    # Not a rich table, which would shorten the ids that the user has to copy.
+    rows = [("Route", "Kind", "Trips", "Name")]
+    rows += [(each["id"], each["kind"], f"{each['trips']:,}", each["name"]) for each in routes]
+    widths = [max(len(row[column]) for row in rows) for column in range(3)]
+    for route_id, kind, trips, name in rows:
+        line = f"{route_id:{widths[0]}}  {kind:{widths[1]}}  {trips:>{widths[2]}}  {name}"
+        stdout.print(line.rstrip(), soft_wrap=True)
+    stdout.print("Import one with --route ID --out FILE.yaml.")
+
+
+def _print_import(summary: dict[str, Any], out: Path, as_json: bool) -> None:
+    if as_json:
+        return print_json(summary)
+    stdout.print(
+        f"{summary['scenario']}: {summary['stations']} stations over "
+        f"{summary['length_m'] / 1000:.1f} km, {summary['trips']:,} trips.",
+        soft_wrap=True,
+    )
+    for note in summary["notes"]:
+        stdout.print(f"- {note}", soft_wrap=True)
+    stdout.print(f"Wrote {out}. Next: metrotwin live {shlex.quote(str(out))}", soft_wrap=True)

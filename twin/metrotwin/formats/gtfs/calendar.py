@@ -1,0 +1,101 @@
+"""Which services run on a date, and which date is a typical weekday."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Mapping
+from datetime import date, timedelta
+from typing import NamedTuple
+
+from metrotwin.formats.gtfs.feed import Feed
+from metrotwin.formats.tables import Row
+from metrotwin.model.errors import InputError
+
+WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+DAYS_SEARCHED = 370
+"""From the start of each calendar; some run for a century."""
+ADDED, REMOVED = "1", "2"
+
+_PREFERRED_WEEKDAYS = ((1, 2, 3), (0, 4), (5, 6))
+_DATE = re.compile(r"(\d{4})[-/]?(\d\d)[-/]?(\d\d)")
+
+
+class _Period(NamedTuple):
+    service: str
+    first: date
+    last: date
+    weekdays: tuple[bool, ...]
+
+
+class Calendar:
+    def __init__(self, feed: Feed, trips_by_service: Mapping[str, int]):
+        """Either of `calendar.txt` and `calendar_dates.txt` may be absent."""
+        self._trips = trips_by_service
+        columns = ("service_id", *WEEKDAYS, "start_date", "end_date")
+        self._periods = [
+            _Period(
+                row["service_id"],
+                _date(row, "start_date"),
+                _date(row, "end_date"),
+                tuple(row[weekday] == "1" for weekday in WEEKDAYS),
+            )
+            for row in feed.rows("calendar.txt", columns, trips_by_service)
+        ]
+        self._exceptions: dict[tuple[date, str], set[str]] = defaultdict(set)
+        columns = ("service_id", "date", "exception_type")
+        for row in feed.rows("calendar_dates.txt", columns, trips_by_service):
+            if row["exception_type"] not in (ADDED, REMOVED):
+                raise row.error("must be 1 (added) or 2 (removed)", "exception_type")
+            self._exceptions[_date(row, "date"), row["exception_type"]].add(row["service_id"])
+
+    def services_on(self, day: date) -> frozenset[str]:
+        regular = frozenset(
+            period.service
+            for period in self._periods
+            if period.first <= day <= period.last and period.weekdays[day.weekday()]
+        )
+        added, removed = (self._exceptions.get((day, kind), set()) for kind in (ADDED, REMOVED))
+        return (regular - removed) | added
+
+    def typical_day(self) -> date:
+        """The first Tuesday to Thursday with the set of services that most such days have.
+
+        Days with under half the trips of the busiest do not count.
+        """
+        days = {day for day, kind in self._exceptions if kind == ADDED}
+        for first, last in {(period.first, period.last) for period in self._periods}:
+            length = min((last - first).days + 1, DAYS_SEARCHED)
+            days.update(first + timedelta(days=offset) for offset in range(length))
+        running = {day: services for day in sorted(days) if (services := self.services_on(day))}
+        for weekdays in _PREFERRED_WEEKDAYS:
+            trips = {
+                day: sum(self._trips[service] for service in services)
+                for day, services in running.items()
+                if day.weekday() in weekdays
+            }
+            if trips:
+                busiest = max(trips.values())
+                full = [day for day in trips if 2 * trips[day] >= busiest]
+                usual, _ = Counter(running[day] for day in full).most_common(1)[0]
+                return next(day for day in full if running[day] == usual)
+        raise InputError("neither calendar.txt nor calendar_dates.txt gives the route a day to run")
+
+    def span(self) -> tuple[date, date]:
+        days = [day for day, kind in self._exceptions if kind == ADDED]
+        days += [day for period in self._periods for day in (period.first, period.last)]
+        return min(days), max(days)
+
+
+def parse_date(text: str) -> date:
+    try:
+        if found := _DATE.fullmatch(text.strip()):
+            return date(*map(int, found.groups()))
+    except ValueError:
+        pass
+    raise InputError(f"{text[:40]!r} is not a date; write it as YYYY-MM-DD")
+
+
+def _date(row: Row, column: str) -> date:
+    try:
+        return parse_date(row[column])
+    except InputError:
+        raise row.error(f"{row[column][:40]!r} is not a date as YYYYMMDD", column) from None

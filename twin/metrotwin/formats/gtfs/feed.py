@@ -1,0 +1,130 @@
+"""The files of a GTFS feed, from a zip or a folder, read as a stream."""
+
+import io
+from collections.abc import Container, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from itertools import chain
+from pathlib import Path, PurePosixPath
+from typing import IO, Self
+
+from metrotwin.formats.archive import Archive
+from metrotwin.formats.sheets import MAX_ROWS, Cells, Sheet, csv_rows, separator_of
+from metrotwin.formats.tables import Row, Table, find_tables
+from metrotwin.formats.text import decode_text
+from metrotwin.model.errors import InputError
+
+SMALL_FILE_BYTES = 8 * 2**20
+"""Up to this, a file may be in any encoding. Past it, it must be UTF-8, as GTFS requires."""
+MAX_LINE_CHARACTERS = 2**20
+
+
+class Feed:
+    def __init__(self, path: str | Path):
+        self.path = Path(path)
+        self._stack = ExitStack()
+        self._archive = None if self.path.is_dir() else self._stack.enter_context(Archive(path))
+
+    def __enter__(self) -> Self:
+        with self._stack:
+            self._files = self._find_files()
+            self._stack = self._stack.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stack.close()
+
+    def _find_files(self) -> dict[str, str]:
+        """Those beside `routes.txt`, which may be in a subfolder, by their lower-case names."""
+        if self._archive:
+            names = self._archive.names
+        else:
+            found = chain(self.path.glob("*"), self.path.glob("*/*"))
+            names = sorted(each.relative_to(self.path).as_posix() for each in found)
+        paths = {PurePosixPath(name.replace("\\", "/").lower()): name for name in names}
+        folders = [path.parent for path in paths if path.name == "routes.txt"]
+        if not folders:
+            inner = [name for name in names if name.lower().endswith(".zip")]
+            hint = f"; unpack it and import one of: {', '.join(inner[:8])}" if inner else ""
+            raise InputError(f"is not a GTFS feed, as it has no routes.txt{hint}", self.path)
+        folder = min(folders, key=lambda each: len(each.parts))
+        if len(rivals := [each for each in folders if len(each.parts) == len(folder.parts)]) > 1:
+            listed = ", ".join(map(str, rivals[:8]))
+            raise InputError(f"holds several feeds ({listed}); import one of them", self.path)
+        return {path.name: name for path, name in paths.items() if path.parent == folder}
+
+    def place(self, name: str) -> str:
+        return f"{self.path}/{self._files.get(name, name)}"
+
+    def rows(
+        self, name: str, required: Sequence[str], among: Container[str] | None = None
+    ) -> list[Row]:
+        """A file's rows; with `among`, only those whose first required column is among these.
+
+        A file that is absent or empty has none.
+        """
+        if name not in self._files:
+            return []
+        file = self.place(name)
+        with self._open(self._files[name]) as stream:
+            lines, separator = _lines(stream, file)
+            rows = csv_rows(lines, separator, file)
+            filled = (each for each in rows if any(each.texts) and each.texts[0][:4] != "sep=")
+            if (header := next(filled, None)) is None:
+                return []
+            sheet = Sheet(file, [_stripped(header)], separator)
+            key = find_tables([sheet], required, {}, file)[0].index(required[0]) or 0
+            for cells in rows:
+                texts = cells.texts
+                if among is None or (len(texts) > key and texts[key].strip() in among):
+                    sheet.rows.extend([kept] if (kept := _stripped(cells)).texts else [])
+                    if len(sheet.rows) > MAX_ROWS:
+                        raise InputError(f"has more rows to read than {MAX_ROWS:,}", file)
+        return list(Table(sheet, 0, {}))
+
+    def needed_rows(
+        self, name: str, required: Sequence[str], among: Container[str] | None = None
+    ) -> list[Row]:
+        if name not in self._files:
+            raise InputError(f"has no {name}, which a GTFS feed needs", self.path)
+        if rows := self.rows(name, required, among):
+            return rows
+        cause = "is empty" if among is None else "has no row for the route that was asked for"
+        raise InputError(cause, self.place(name))
+
+    @contextmanager
+    def _open(self, name: str) -> Iterator[IO[bytes]]:
+        try:
+            opened = self._archive.open(name) if self._archive else (self.path / name).open("rb")
+            with opened as stream:
+                yield stream
+        except OSError as error:
+            raise InputError((error.strerror or str(error)).lower(), self.path / name) from None
+
+
+def whole_number(row: Row, column: str) -> int:
+    text = row[column]
+    if text.isascii() and text.isdigit() and len(text) < 10:
+        return int(text)
+    number = row.number(column)
+    if number != int(number) or not 0 <= number < 2**32:
+        raise row.error(f"{text[:40]!r} is not a whole number from 0 to 2³²", column)
+    return int(number)
+
+
+def _lines(stream: IO[bytes], file: str) -> tuple[Iterable[str], str]:
+    """The lines, and the separator in them."""
+    head = stream.read(SMALL_FILE_BYTES)
+    if len(head) < SMALL_FILE_BYTES:
+        text = decode_text(head, file)
+        return io.StringIO(text), separator_of(text.lstrip().partition("\n")[0] + "\n")
+    stream.seek(0)
+    decoded = io.TextIOWrapper(stream, "utf-8-sig", errors="replace")
+    return iter(partial(decoded.readline, MAX_LINE_CHARACTERS), ""), ","
+
+
+def _stripped(cells: Cells) -> Cells:
+    texts = [text.strip() for text in cells.texts]
+    while texts and not texts[-1]:
+        texts.pop()
+    return Cells(cells.line, texts)

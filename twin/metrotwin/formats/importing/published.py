@@ -1,0 +1,93 @@
+"""A timetable as an operator publishes it, and what the import has to say about it."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from metrotwin.formats.importing.geometry import Point
+from metrotwin.model.source import Source
+
+MOST_NAMED = 8
+
+
+class Place(NamedTuple):
+    """A station, before its position on the line is known."""
+
+    id: str
+    name: str
+    point: Point | None = None
+    stop_ids: tuple[str, ...] = ()
+    position_m: float | None = None
+
+
+class Call(NamedTuple):
+    station: str
+    arrival_s: int | None
+    departure_s: int | None
+    stop_id: str = ""
+    sequence: int = 0
+
+    @property
+    def times_s(self) -> list[int]:
+        """Those that it has."""
+        return [time_s for time_s in (self.arrival_s, self.departure_s) if time_s is not None]
+
+    def at(self, times_s: Sequence[int]) -> "Call":
+        """This call, from the first of these times to the last."""
+        if not times_s:
+            return self
+        return Call(self.station, times_s[0], times_s[-1], self.stop_id, self.sequence)
+
+
+class PublishedTrip(NamedTuple):
+    id: str
+    calls: tuple[Call, ...]
+    block: str | None = None
+    route_id: str | None = None
+    service_id: str | None = None
+    direction_id: int | None = None
+
+    @property
+    def stations(self) -> tuple[str, ...]:
+        return tuple(call.station for call in self.calls)
+
+
+@dataclass
+class Findings:
+    notes: list[str] = field(default_factory=list)
+    """Sentences for the user; they also head the scenario file."""
+    left_out: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
+    """Trip ids, by a reason that reads after `left out 3 trips`."""
+    cut_trips: list[str] = field(default_factory=list)
+    """Those that are kept only as far as they run on the line."""
+    stations_left_out: list[str] = field(default_factory=list)
+    assumed: list[str] = field(default_factory=list)
+    """Keys of the scenario, beyond those that every import assumes."""
+
+    def leave_out(self, trip_id: str, reason: str) -> None:
+        self.left_out[reason].append(trip_id)
+
+
+@dataclass
+class Published:
+    name: str
+    places: dict[str, Place]
+    trips: list[PublishedTrip]
+    findings: Findings
+    source: Source | None = None
+    order: list[str] | None = None
+    """The stations along the line, if the input says so."""
+    lengths_m: dict[frozenset[str], float] = field(default_factory=dict)
+    """Along the track between two stations, where the input gives it."""
+    is_tram: bool = False
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def named(names: Iterable[str]) -> str:
+    listed = list(names)
+    more = f" and {len(listed) - MOST_NAMED:,} more" if len(listed) > MOST_NAMED else ""
+    return ", ".join(listed[:MOST_NAMED]) + more

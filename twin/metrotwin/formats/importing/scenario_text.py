@@ -1,0 +1,87 @@
+"""An imported scenario as YAML that a person can read and edit."""
+
+import textwrap
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import yaml
+
+WIDTH = 100
+
+_Dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
+_ONE_KEY_A_LINE = ("source", "line", "trains", "power", "limits", "disturbance")
+_COMMENTS = {
+    "source": "What live feeds and `metrotwin export gtfs` need to know of the timetable.",
+    "assumed": "Every report lists these as assumed. Strike a key out once it holds your figures.",
+    "line": "Without `track`, the line is level and has no speed limits. To give yours, add "
+    "`track: track.csv`, with the stations' positions as its measure.",
+    "trains": "ASSUMED: a preset, not the operator's train.",
+    "power": "ASSUMED: a preset, not the operator's supply. Substations are evenly spaced.",
+    "limits": "ASSUMED: how far a plan may depart from the timetable. Headway and turnback are "
+    "no longer than the timetable's own shortest.",
+    "disturbance": "ASSUMED: what passengers do to dwells in a seeded run.",
+    "turnbacks": "ASSUMED: here a trip with no block takes the train that has waited longest.",
+    "services": "A service is a stopping pattern with its usual times, in seconds. A trip lists "
+    "its own where they differ. The load is ASSUMED.",
+}
+
+
+def scenario_text(data: Mapping[str, Any], notes: Sequence[str]) -> str:
+    lines = [*_comment(f"{data['name']}, imported by metrotwin."), "#"]
+    for note in notes:
+        lines += _comment(note, "- ", "  ")
+    for key, value in data.items():
+        if key in _COMMENTS:
+            lines += ["", *_comment(_COMMENTS[key])]
+        if key == "services":
+            lines += ["services:", *(line for each in value for line in _service(each))]
+        elif key == "trains":
+            lines += ["trains:", *(line for item in value.items() for line in _block(*item, "  "))]
+        elif key in _ONE_KEY_A_LINE:
+            lines += _block(key, value, "")
+        else:
+            lines += _entry(key, value, "")
+    return "\n".join(lines) + "\n"
+
+
+def _service(service: Mapping[str, Any]) -> list[str]:
+    first, *rest = (line for item in service.items() for line in _entry(*item, "    "))
+    return [f"  - {first.lstrip()}", *rest]
+
+
+def _block(key: str, values: Mapping[str, Any], indent: str) -> Iterator[str]:
+    yield f"{indent}{key}:"
+    for item in values.items():
+        yield from _entry(*item, indent + "  ")
+
+
+def _entry(key: str, value: Any, indent: str) -> Iterator[str]:
+    if isinstance(value, list) and (key == "assumed" or isinstance(value[0], dict)):
+        yield f"{indent}{key}:"
+        yield from (f"{indent}  - {_inline(item)}" for item in value)
+    else:
+        yield f"{indent}{key}: {_inline(value)}"
+
+
+def _inline(value: Any) -> str:
+    text = yaml.dump(
+        [value],
+        Dumper=_Dumper,
+        default_flow_style=True,
+        allow_unicode=True,
+        sort_keys=False,
+        width=2**30,
+    )
+    return text.strip()[1:-1]
+
+
+def _comment(text: str, first: str = "", later: str = "") -> list[str]:
+    """A name from a feed cannot end the comment: whatever does not print becomes a space."""
+    printable = "".join(letter if letter.isprintable() else " " for letter in text)
+    return textwrap.wrap(
+        printable,
+        WIDTH,
+        initial_indent=f"# {first}",
+        subsequent_indent=f"# {later}",
+        break_on_hyphens=False,
+    )

@@ -1,0 +1,213 @@
+"""Times that a train can keep, as near as may be to the published ones.
+
+Let y[k] be the spare time that a trip has used when it leaves stop k: the time since its start,
+less the dwells and the least running times so far. A trip can be driven if y never falls.
+
+1. Isotonic regression gives the rising y that is nearest to the published one. The first
+   departure stays, and so does the last arrival unless the whole trip is too quick.
+2. If times are rounded, each may then move by half the rounding, to minimise
+   Σ (y[k+1] − y[k])² / fastest[k]. That shares the spare time evenly among the runs. Without it,
+   rounding would pass for a badly balanced timetable, and a planner would "save" by undoing it.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+from itertools import accumulate, pairwise
+from statistics import median, median_low
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import isotonic_regression, lsq_linear
+
+from metrotwin.driving.family import profile_family
+from metrotwin.formats.importing.presets import TrainPreset
+from metrotwin.formats.importing.published import PublishedTrip
+from metrotwin.model.track import Track
+
+ROUNDINGS_S = (60, 30, 15)
+ROUNDED_SHARE = 0.9
+LEAST_DWELL_S = 5
+"""A shorter one in a timetable stands for none."""
+DWELLS_S = (30, 25, 20, 15)
+"""Where none is published, the longest of these that leaves `USUAL_SUPPLEMENT`."""
+USUAL_SUPPLEMENT = 1.1
+LEAST_SUPPLEMENT = 1.05
+"""Of an inferred running time over the fastest."""
+TOLERATED_SHORTFALL = 0.01
+
+
+@dataclass
+class TimedTrip:
+    """Events alternate as in `model.timetable`: departure, arrival, departure, …"""
+
+    trip: PublishedTrip
+    published_s: tuple[int, ...]
+    events_s: list[int]
+    least_steps_s: tuple[int, ...]
+    """From each event to the next."""
+
+
+class Timing(NamedTuple):
+    """A trip's stops and its events since its first departure. Many trips share one."""
+
+    stations: tuple[str, ...]
+    events_s: tuple[int, ...]
+
+    @property
+    def runs_s(self) -> list[int]:
+        return [after_s - before_s for before_s, after_s in pairwise(self.events_s)][0::2]
+
+    @property
+    def dwells_s(self) -> list[int]:
+        return [after_s - before_s for before_s, after_s in pairwise(self.events_s)][1::2]
+
+
+class PublishedTimes:
+    """What the published times are like, whichever train is to keep them."""
+
+    def __init__(self, trips: Sequence[PublishedTrip], positions_m: Mapping[str, float]):
+        self.trips, self.positions_m = trips, positions_m
+        self.events_s = [_events_s(trip, positions_m) for trip in trips]
+        self.timings = [
+            Timing(trip.stations, tuple(time_s - events_s[0] for time_s in events_s))
+            for trip, events_s in zip(trips, self.events_s, strict=True)
+        ]
+        self.rounding_s = _rounding_s(trips)
+        seen_s = defaultdict(list)
+        for timing in self.timings:
+            for station, dwell_s in zip(timing.stations[1:-1], timing.dwells_s, strict=True):
+                seen_s[station].append(dwell_s)
+        self._usual_dwells_s = {station: median_low(each) for station, each in seen_s.items()}
+
+    def dwells_s(self, timing: Timing, default_s: int) -> list[int]:
+        """As published; or else as most trips dwell there; or else the default."""
+        return [
+            next(
+                each_s
+                for each_s in (dwell_s, self._usual_dwells_s[station], default_s)
+                if each_s >= LEAST_DWELL_S
+            )
+            for station, dwell_s in zip(timing.stations[1:-1], timing.dwells_s, strict=True)
+        ]
+
+
+class Retiming:
+    """The published times as one type of train can keep them."""
+
+    def __init__(self, times: PublishedTimes, preset: TrainPreset, track: Track):
+        self._times = times
+        train, at_m = preset.train, times.positions_m
+
+        @cache
+        def fastest_s(origin: str, destination: str) -> int:
+            ends_m = at_m[origin], at_m[destination]
+            family = profile_family(track, train, *ends_m, load_t=preset.passengers_t)
+            return math.ceil(family.min_time_s)
+
+        self._fastest_s = {
+            timing: [fastest_s(*run) for run in pairwise(timing.stations)]
+            for timing in set(times.timings)
+        }
+        roomy = (each_s for each_s in DWELLS_S if self._supplement(each_s) >= USUAL_SUPPLEMENT)
+        self.default_dwell_s = next(roomy, DWELLS_S[-1])
+
+    def _supplement(self, dwell_s: int) -> float:
+        """The median trip's running time over its fastest."""
+        supplements = {
+            timing: (timing.events_s[-1] - sum(self._times.dwells_s(timing, dwell_s))) / sum(runs_s)
+            for timing, runs_s in self._fastest_s.items()
+        }
+        return median(supplements[timing] for timing in self._times.timings)
+
+    def is_fast_enough(self) -> bool:
+        """Whether it keeps the trips' times, and nearly all runs' within their rounding."""
+        timings, rounding_s = self._times.timings, self._times.rounding_s
+        short_s = {
+            timing: sum(
+                max(0, least_s - run_s - rounding_s / 2)
+                for least_s, run_s in zip(fastest_s, timing.runs_s, strict=True)
+            )
+            for timing, fastest_s in self._fastest_s.items()
+        }
+        tolerated_s = TOLERATED_SHORTFALL * sum(timing.events_s[-1] for timing in timings)
+        is_on_time = self._supplement(DWELLS_S[-1]) >= LEAST_SUPPLEMENT
+        return is_on_time and sum(short_s[timing] for timing in timings) <= tolerated_s
+
+    def undrivable_runs(self) -> int:
+        """Published runs that are quicker than the train, even with no dwell taken from them."""
+        return sum(
+            run_s < fastest_s
+            for timing in self._times.timings
+            for run_s, fastest_s in zip(timing.runs_s, self._fastest_s[timing], strict=True)
+        )
+
+    def trips(self) -> list[TimedTrip]:
+        times, workable = self._times, cache(self._workable)
+        timed = []
+        for trip, published_s, timing in zip(
+            times.trips, times.events_s, times.timings, strict=True
+        ):
+            steps_s, least_s = workable(timing)
+            events_s = list(accumulate(steps_s, initial=published_s[0]))
+            timed.append(TimedTrip(trip, published_s, events_s, least_s))
+        return timed
+
+    def _workable(self, timing: Timing) -> tuple[tuple[int, ...], tuple[int, ...]]:
+        """The step from each event to the next, and the least that it may be."""
+        rounding_s, fastest_s = self._times.rounding_s, self._fastest_s[timing]
+        dwells_s = self._times.dwells_s(timing, self.default_dwell_s)
+        least_runs_s = []
+        for run_s, quickest_s in zip(timing.runs_s, fastest_s, strict=True):
+            least_s = math.ceil(LEAST_SUPPLEMENT * quickest_s)
+            is_trusted = not rounding_s and run_s >= quickest_s
+            least_runs_s.append(min(run_s, least_s) if is_trusted else least_s)
+        published_s = np.array([*timing.events_s[0::2], timing.events_s[-1]])
+        needed_s = np.cumsum([0, *np.add(least_runs_s, [*dwells_s, 0])])
+        spare_s = _rising(published_s - needed_s)
+        if rounding_s and len(spare_s) > 2:
+            spare_s = _evened(spare_s, np.array(fastest_s), rounding_s / 2)
+        runs_s = least_runs_s + np.diff(np.maximum.accumulate(np.rint(spare_s))).astype(int)
+        return _interleaved(runs_s.tolist(), dwells_s), _interleaved(least_runs_s, dwells_s)
+
+
+def _rising(spare_s: np.ndarray) -> np.ndarray:
+    total_s = max(0, spare_s[-1])
+    between_s = isotonic_regression(spare_s[1:-1]).x if len(spare_s) > 2 else spare_s[:0]
+    return np.array([0, *between_s.clip(0, total_s), total_s], dtype=float)
+
+
+def _evened(spare_s: np.ndarray, fastest_s: np.ndarray, leeway_s: float) -> np.ndarray:
+    differences = np.diff(np.eye(len(spare_s)), axis=0) / np.sqrt(fastest_s)[:, None]
+    bounds = spare_s[1:-1] - leeway_s, spare_s[1:-1] + leeway_s
+    solved = lsq_linear(differences[:, 1:-1], -differences[:, -1] * spare_s[-1], bounds, "bvls")
+    return np.array([0, *solved.x, spare_s[-1]])
+
+
+def _interleaved(runs_s: Sequence[int], dwells_s: Sequence[int]) -> tuple[int, ...]:
+    return tuple(step_s for pair in zip(runs_s, [*dwells_s, 0], strict=True) for step_s in pair)[
+        :-1
+    ]
+
+
+def _events_s(trip: PublishedTrip, positions_m: Mapping[str, float]) -> tuple[int, ...]:
+    """A stop without times gets them in proportion to distance."""
+    start_m = positions_m[trip.calls[0].station]
+    events = [
+        (abs(positions_m[call.station] - start_m), time_s)
+        for call in trip.calls
+        for time_s in (call.arrival_s, call.departure_s)
+    ][1:-1]
+    known = [(along_m, time_s) for along_m, time_s in events if time_s is not None]
+    return tuple(
+        round(np.interp(along_m, *np.transpose(known))) if time_s is None else time_s
+        for along_m, time_s in events
+    )
+
+
+def _rounding_s(trips: Sequence[PublishedTrip]) -> int:
+    """The unit to which times are rounded; 0 if they seem exact."""
+    times_s = np.array([s for trip in trips for call in trip.calls[1:] for s in call.times_s])
+    return next((unit for unit in ROUNDINGS_S if np.mean(times_s % unit == 0) >= ROUNDED_SHARE), 0)
