@@ -5,8 +5,8 @@ length of the intersection of two intervals:
 
     overlap = max(0, min(ends) - max(starts))
 
-A section is fed from both ends, so a train is on the substations either side of it. Its supply
-zone is the pair of them, and two trains overlap only if their zones share a substation.
+A supply zone is the track between two rectifiers. It is fed from both ends, so trains share a
+substation if their zones are the same or adjacent: a *reach* of 1.
 """
 
 from bisect import bisect_left, bisect_right
@@ -38,11 +38,13 @@ def overlap_s(one: Spell, other: Spell) -> int:
 
 def total_overlap_s(bounds: Bounds, timetable: Timetable) -> int:
     """Jin et al., eq. 35, over all pairs of trains."""
-    return sum(overlap_s(*pair) for pair in meetings(bounds, timetable, within_s=0))
+    return sum(overlap_s(*pair) for pair in meetings(bounds, timetable, reach=1, within_s=0))
 
 
-def meetings(bounds: Bounds, timetable: Timetable, within_s: int) -> Iterator[tuple[Spell, Spell]]:
-    """Each acceleration and braking that share a substation and lie less than `within_s` apart."""
+def meetings(
+    bounds: Bounds, timetable: Timetable, reach: int, within_s: int
+) -> Iterator[tuple[Spell, Spell]]:
+    """Each acceleration and braking at most `reach` zones and less than `within_s` apart."""
     if bounds.scenario.power is None:
         return
     rectifiers_m = sorted(s.position_m for s in bounds.scenario.power.substations if s.no_load_v)
@@ -54,7 +56,11 @@ def meetings(bounds: Bounds, timetable: Timetable, within_s: int) -> Iterator[tu
         first = bisect_right(starts_s, pulling.start_s - within_s - longest_s)
         for braking in brakings[first : bisect_left(starts_s, pulling.end_s + within_s)]:
             is_near = braking.end_s + within_s > pulling.start_s
-            if is_near and abs(braking.zone - pulling.zone) <= 1 and braking.trip != pulling.trip:
+            if (
+                is_near
+                and abs(braking.zone - pulling.zone) <= reach
+                and braking.trip != pulling.trip
+            ):
                 yield pulling, braking
 
 

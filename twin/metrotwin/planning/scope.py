@@ -4,6 +4,7 @@ What the request does not vary is pinned. A limit that the timetable already bre
 the timetable's own value, so that it is always a valid plan and no breach can grow.
 """
 
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 
 from metrotwin.model.timetable import Timetable, Trip
@@ -43,3 +44,18 @@ def separations_by_trip(bounds: Bounds, timetable: Timetable) -> dict[str, list[
             by_trip[needed.leader].append(eased)
             by_trip[needed.follower].append(eased)
     return by_trip
+
+
+def clear_of_others(
+    trip_id: str, scope: TripBounds, separations: Sequence[Separation], trips: Mapping[str, Trip]
+) -> TripBounds:
+    """The trip's scope while all other trips are held where they are."""
+    earliest_s, latest_s = list(scope.earliest_s), list(scope.latest_s)
+    for needed in separations:
+        if needed.follower == trip_id:
+            clear_s = trips[needed.leader].events_s[needed.leader_event] + needed.gap_s
+            earliest_s[needed.follower_event] = max(earliest_s[needed.follower_event], clear_s)
+        else:
+            clear_s = trips[needed.follower].events_s[needed.follower_event] - needed.gap_s
+            latest_s[needed.leader_event] = min(latest_s[needed.leader_event], clear_s)
+    return scope._replace(earliest_s=tuple(earliest_s), latest_s=tuple(latest_s))
