@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from metrotwin.model.errors import InputError as InputError
     from metrotwin.planning.check import check as check
     from metrotwin.power.batch import power_flow as power_flow
+    from metrotwin.replays import calibrate as calibrate
+    from metrotwin.replays import replay as replay
     from metrotwin.results import write_plan as write_plan
     from metrotwin.results import write_run as write_run
     from metrotwin.simulation.comparison import compare as compare
@@ -29,6 +31,7 @@ if TYPE_CHECKING:
 _MODULES = {
     "InputError": "model.errors",
     "PassingPoint": "driving.passing",
+    "calibrate": "replays",
     "check": "planning.check",
     "compare": "simulation.comparison",
     "drive": "driving.drive",
@@ -41,6 +44,7 @@ _MODULES = {
     "read_timetable": "formats.timetable_csv",
     "read_track": "formats.ttobench",
     "read_train": "formats.ttobench",
+    "replay": "replays",
     "simulate": "simulation.lockstep",
     "write_plan": "results",
     "write_run": "results",

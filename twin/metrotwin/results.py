@@ -4,6 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from metrotwin.formats.run_folder import write_run_folder
+from metrotwin.reports.observed import observed_report
 from metrotwin.reports.plan import plan_report
 from metrotwin.reports.run import run_report
 from metrotwin.simulation.planned import PlanResult
@@ -12,7 +13,8 @@ from metrotwin.simulation.run import Run
 
 def write_run(folder: str | Path, run: Run) -> None:
     """Write a run folder: `summary.json`, `timetable.csv`, `report.html` and any trace."""
-    write_run_folder(folder, run, run_report(run))
+    report = observed_report if run.summary["control"] == "observed" else run_report
+    write_run_folder(folder, run, report(run))
 
 
 def write_plan(folder: str | Path, result: PlanResult) -> None:

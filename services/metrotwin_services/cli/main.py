@@ -14,6 +14,7 @@ from metrotwin_services.cli.outages import outages
 from metrotwin_services.cli.output import stderr
 from metrotwin_services.cli.plan import plan
 from metrotwin_services.cli.powerflow import powerflow
+from metrotwin_services.cli.replay import replay
 from metrotwin_services.cli.service import service
 from metrotwin_services.cli.simulate import simulate
 
@@ -29,6 +30,7 @@ app.command()(simulate)
 app.command()(plan)
 app.command()(check)
 app.command()(drive)
+app.command()(replay)
 app.command()(compare)
 app.command()(powerflow)
 app.command()(outages)

@@ -1,0 +1,54 @@
+"""Reads our JSON events from a Kafka topic, from shortly before the start, outside any group."""
+
+import threading
+import time
+from contextlib import closing
+from functools import partial
+
+from kafka import KafkaConsumer, TopicPartition
+
+from metrotwin.formats.feeds.json_events import read_json_events
+from metrotwin.model.observation import failed
+from metrotwin.simulation.observed.line import STALE_S
+from metrotwin_services.bus.kafka.link import Link
+from metrotwin_services.bus.kafka.records import CONSUMER_CONFIG
+from metrotwin_services.bus.kafka.settings import KafkaSettings
+from metrotwin_services.feeds.sources import Deliver
+
+_POLL_MS = 250
+_LOOK_AGAIN_S = 2.0
+
+
+class EventTopic:
+    def __init__(self, settings: KafkaSettings, topic: str, line: str):
+        self._settings, self._topic, self._line = settings, topic, line
+        self._since_ms = int(1000 * (time.time() - STALE_S))
+        self._offsets: dict[TopicPartition, int] = {}
+
+    def run(self, deliver: Deliver, stop: threading.Event) -> None:
+        with closing(Link(self._settings)) as link:
+            link.keep_trying(partial(self._read, link, deliver, stop), stop)
+
+    def _read(self, link: Link, deliver: Deliver, stop: threading.Event, epoch: int) -> None:
+        with link.open_client(KafkaConsumer, **CONSUMER_CONFIG) as consumer:
+            if not (numbers := consumer.partitions_for_topic(self._topic)):
+                deliver([failed("failed", f"Kafka has no topic {self._topic}")])
+                stop.wait(_LOOK_AGAIN_S)
+                return
+            self._seek(consumer, [TopicPartition(self._topic, number) for number in numbers])
+            while link.epoch == epoch and not stop.is_set():
+                deliveries = []
+                for partition, records in consumer.poll(_POLL_MS).items():
+                    self._offsets[partition] = records[-1].offset + 1
+                    for record in records:
+                        source = f"{self._topic}, offset {record.offset}"
+                        deliveries += read_json_events(record.value or b"", source, self._line)
+                deliver(sorted(deliveries, key=lambda delivery: delivery.made_s or 0))
+
+    def _seek(self, consumer: KafkaConsumer, partitions: list[TopicPartition]) -> None:
+        consumer.assign(partitions)
+        ends = consumer.end_offsets(partitions)
+        recent = consumer.offsets_for_times(dict.fromkeys(partitions, self._since_ms))
+        for partition in partitions:
+            first = recent[partition].offset if recent.get(partition) else ends[partition]
+            consumer.seek(partition, self._offsets.setdefault(partition, first))

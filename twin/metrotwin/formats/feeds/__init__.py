@@ -1,0 +1,1 @@
+"""Live and recorded feeds. Each format has a module, and all yield `model.observation` items."""

@@ -1,0 +1,89 @@
+"""Our own JSON events: one, a list of them, or one to a line."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from pydantic import ValidationError
+
+from metrotwin.formats.feeds.moments import in_deliveries
+from metrotwin.formats.text import decode_text, parse_json
+from metrotwin.formats.validation import key_name
+from metrotwin.model.errors import InputError
+from metrotwin.model.feed_event import FEED_EVENT, MeterEvent, TrainEvent
+from metrotwin.model.observation import (
+    Call,
+    Delivery,
+    Fault,
+    Item,
+    Observation,
+    Place,
+    Reading,
+    Timing,
+    failed,
+    is_moment,
+)
+
+
+def read_json_events(data: bytes, source: str, line: str) -> list[Delivery]:
+    """Those of this line. What cannot be read comes back as a fault."""
+    try:
+        return in_deliveries(_items(decode_text(data, source), source, line))
+    except InputError as error:
+        return [failed("unreadable", str(error))]
+
+
+def _items(text: str, source: str, line: str) -> Iterator[Item]:
+    for place, record in _records(text, source):
+        if isinstance(record, InputError):
+            yield Fault("bad record", str(record))
+            continue
+        try:
+            event = FEED_EVENT.validate_python(record)
+        except ValidationError as error:
+            fault = error.errors()[0]
+            parts = (source, place, key_name(fault["loc"][1:]), fault["msg"][:200])
+            yield Fault("bad record", ": ".join(filter(None, parts)))
+            continue
+        if not is_moment(event.time.timestamp()):
+            yield Fault("bad record", f"{source}: {place}: time: is not between 1990 and 2100")
+        elif event.line in (None, line):
+            yield _item(event)
+
+
+def _records(text: str, source: str) -> Iterator[tuple[str, Any]]:
+    """Each with its place. A line that is not JSON gives its error, and spares the others."""
+    try:
+        whole = parse_json(text, source)
+    except InputError:
+        lines = [(number, row) for number, row in enumerate(text.split("\n"), 1) if row.strip()]
+        if len(lines) < 2 or not (text.lstrip()[0] == "{" and lines[0][1].rstrip().endswith("}")):
+            raise
+    else:
+        if isinstance(whole, dict) and whole.keys() & {"entity", "Siri"}:
+            raise InputError(
+                "is a feed in JSON; ask for GTFS-Realtime as protobuf, SIRI as XML", source
+            )
+        records = whole if isinstance(whole, list) else [whole]
+        yield from ((f"event {number}", record) for number, record in enumerate(records, 1))
+        return
+    for number, row in lines:
+        try:
+            yield f"line {number}", parse_json(row, source, number)
+        except InputError as error:
+            yield f"line {number}", error
+
+
+def _item(event: TrainEvent | MeterEvent) -> Item:
+    at_s = int(event.time.timestamp())
+    if isinstance(event, MeterEvent):
+        return Reading(at_s, event.substation, event.period_s, event.energy_kwh)
+    about, station = Observation(at_s, event.trip, track=event.track), event.station or ""
+    match event.type:
+        case "arrival":
+            return about._replace(calls=(Call(station, arrival=Timing(at_s)),))
+        case "departure":
+            return about._replace(calls=(Call(station, departure=Timing(at_s)),))
+        case "position":
+            return about._replace(place=Place(position_m=event.position_m))
+        case "cancellation":
+            return about._replace(standing="cancelled")

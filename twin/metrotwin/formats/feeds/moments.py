@@ -1,0 +1,63 @@
+"""Moments as text feeds write them, and loose records put in order of time."""
+
+import re
+from collections.abc import Iterable
+from datetime import date, datetime
+from itertools import groupby
+from zoneinfo import ZoneInfo
+
+from metrotwin.model.clock import format_clock, parse_clock
+from metrotwin.model.observation import Delivery, Fault, Item, is_moment
+
+_POSIX = re.compile(r"(?P<s>\d{9,10})(\d{3})?([.,]\d+)?")
+_DATE = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)|(\d\d?)([-/.])(\d\d?)\5(\d{4})")
+_MONTHS = 12
+
+
+def parse_moment(text: str, zone: ZoneInfo) -> int:
+    """POSIX seconds or milliseconds, or a date with a time. Without an offset it is local time."""
+    if posix := _POSIX.fullmatch(text):
+        moment_s = int(posix["s"])
+    else:
+        moment = _date_and_time(text)
+        moment_s = int(moment.replace(tzinfo=moment.tzinfo or zone).timestamp())
+    if not is_moment(moment_s):
+        raise ValueError(f"{text[:40]!r} is not between 1990 and 2100")
+    return moment_s
+
+
+def has_date(text: str) -> bool:
+    return bool(_POSIX.fullmatch(text) or _DATE.match(text) or re.match(r"\d{8}T", text))
+
+
+def parse_date(text: str) -> date:
+    """With the year first; or last, if the day cannot be taken for the month."""
+    if re.fullmatch(r"\d{8}", text):
+        return date.fromisoformat(text)
+    if not (found := _DATE.match(text)):
+        raise ValueError(f"{text[:40]!r} is not a date; write it as YYYY-MM-DD")
+    if found[1]:
+        return date(int(found[1]), int(found[2]), int(found[3]))
+    day, month = int(found[4]), int(found[6])
+    if found[5] != "." and day != month and max(day, month) <= _MONTHS:
+        raise ValueError(f"{found[0]!r} could be day or month first; write it as YYYY-MM-DD")
+    return date(int(found[7]), *((day, month) if month > _MONTHS else (month, day)))
+
+
+def _date_and_time(text: str) -> datetime:
+    if not (found := _DATE.match(text)):
+        return datetime.fromisoformat(text[:60])
+    day, clock = parse_date(text), text[found.end() :].strip(" T,")[:60]
+    try:
+        return datetime.fromisoformat(f"{day}T{clock}")
+    except ValueError:
+        return datetime.fromisoformat(f"{day}T{format_clock(parse_clock(clock))}")
+
+
+def in_deliveries(items: Iterable[Item]) -> list[Delivery]:
+    """A delivery for each second that has records, as if they had been sent as they happened."""
+    items = list(items)
+    faults = [item for item in items if isinstance(item, Fault)]
+    timed = sorted((item for item in items if not isinstance(item, Fault)), key=lambda i: i.at_s)
+    deliveries = [Delivery(at_s, list(group)) for at_s, group in groupby(timed, lambda i: i.at_s)]
+    return [Delivery(None, faults), *deliveries] if faults else deliveries

@@ -1,0 +1,98 @@
+"""A recorded feed: files, folders and zips of them, in any mix of formats."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple, Self
+from zipfile import is_zipfile
+
+from metrotwin.formats.archive import MAX_MEMBERS, Archive
+from metrotwin.formats.feeds.content import MAX_FEED_BYTES, FeedReader
+from metrotwin.formats.text import read_bytes
+from metrotwin.model.errors import InputError
+from metrotwin.model.observation import Delivery, Fault, failed
+
+
+class _File(NamedTuple):
+    name: str
+    read: Callable[[], bytes]
+
+
+class Recording:
+    """Its deliveries in order of time, faults first. Snapshots are not kept in memory."""
+
+    def __init__(self, paths: Sequence[str | Path], reader: FeedReader):
+        self._reader = reader
+        self._faults: list[Fault] = []
+        self._entries: list[tuple[int, Delivery | _File]] = []
+        with ExitStack() as self._open:
+            for path in paths:
+                self._add(Path(path))
+            self._open = self._open.pop_all()
+        self._entries.sort(key=lambda entry: entry[0])
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._open.close()
+
+    @property
+    def moments_s(self) -> list[int]:
+        """When each delivery was made."""
+        return [made_s for made_s, _ in self._entries]
+
+    def __iter__(self) -> Iterator[Delivery]:
+        if self._faults:
+            yield Delivery(None, self._faults)
+        for _, entry in self._entries:
+            yield from self._read(entry) if isinstance(entry, _File) else [entry]
+
+    def _add(self, path: Path) -> None:
+        """A path with nothing usable is an error. Among usable files, a bad one is counted."""
+        known_entries, known_faults = len(self._entries), len(self._faults)
+        for file in self._files(path):
+            deliveries = self._read(file)
+            for delivery in deliveries:
+                if delivery.made_s is None:
+                    self._faults += [item for item in delivery.items if isinstance(item, Fault)]
+                else:
+                    is_snapshot = not isinstance(delivery.items, list)
+                    self._entries.append((delivery.made_s, file if is_snapshot else delivery))
+        if len(self._entries) == known_entries:
+            faults = self._faults[known_faults:]
+            raise InputError(faults[0].detail if faults else f"{path}: holds no reports")
+
+    def _read(self, file: _File) -> list[Delivery]:
+        try:
+            return self._reader.read(file.read(), file.name)
+        except InputError as error:
+            return [failed("unreadable", str(error))]
+
+    def _files(self, path: Path) -> list[_File]:
+        if path.is_dir():
+            return [_on_disk(file) for file in _files_below(path)]
+        if path.is_file() and is_zipfile(path):
+            archive = self._open.enter_context(Archive(path))
+            if not any(name.startswith("xl/") for name in archive.names):
+                return [
+                    _File(archive.place(name), partial(archive.read, name, MAX_FEED_BYTES))
+                    for name in archive.names
+                ]
+        return [_on_disk(path)]
+
+
+def _on_disk(path: Path) -> _File:
+    return _File(str(path), partial(read_bytes, path, MAX_FEED_BYTES))
+
+
+def _files_below(folder: Path) -> list[Path]:
+    files = []
+    for path in folder.rglob("*"):
+        is_hidden = any(part.startswith(".") for part in path.relative_to(folder).parts)
+        if path.is_file() and not is_hidden:
+            files.append(path)
+        if len(files) > MAX_MEMBERS:
+            raise InputError(f"holds more files than the limit of {MAX_MEMBERS:,}", folder)
+    return sorted(files)

@@ -1,0 +1,1 @@
+"""Following a real line: from reports to journeys, and from journeys to power and energy."""

@@ -1,0 +1,59 @@
+"""Advice for a real line: kept while it can still be followed, and never taken as followed."""
+
+from collections.abc import Callable, Mapping
+
+from metrotwin.model.messages import Adjustment, Command, Outcome
+from metrotwin.simulation.journal import Journal
+from metrotwin.simulation.observed.journey import Journey
+
+REMEMBERED_IDS = 50_000
+
+
+class Relay:
+    def __init__(self, journeys: Mapping[str, Journey], journal: Journal, clock: Callable[[], int]):
+        self._journeys, self._journal, self._clock = journeys, journal, clock
+        self._offered: dict[tuple[str, str], Adjustment] = {}
+        self._seen: dict[str, None] = {}
+
+    def receive(self, message: Adjustment | Command, suspended: bool) -> None:
+        """Each gets one outcome, however often it is delivered."""
+        if message.id in self._seen:
+            return
+        self._seen[message.id] = None
+        if len(self._seen) > REMEMBERED_IDS:
+            del self._seen[next(iter(self._seen))]
+        refusal: tuple[str, str] | None = "unknown", "a real line takes no commands"
+        if isinstance(message, Adjustment):
+            refusal = ("off", "the feed is stale") if suspended else self._refusal(message)
+            if not refusal:
+                self._offered[message.trip, message.station] = message
+        reason, detail = refusal or (None, "")
+        self._journal.note(
+            Outcome,
+            self._clock(),
+            answers=message.id,
+            status="rejected" if refusal else "relayed",
+            reason=reason,
+            detail=detail,
+            trip=message.trip,
+            station=message.station,
+        )
+
+    def on_offer(self, suspended: bool) -> tuple[Adjustment, ...]:
+        """Suspension withdraws all advice for good: it rested on news that has stopped."""
+        current = () if suspended else self._offered.items()
+        self._offered = {key: advice for key, advice in current if not self._refusal(advice)}
+        return tuple(self._offered.values())
+
+    def _refusal(self, advice: Adjustment) -> tuple[str, str] | None:
+        journey = self._journeys.get(advice.trip)
+        if not journey or journey.cancelled or advice.station not in journey.trip.stations[:-1]:
+            return "unknown", "the feed shows no such trip leaving that station"
+        if journey.events_done > 2 * journey.stop_of[advice.station]:
+            return "late", "the train had already left"
+        if advice.options[-1].departure_s < self._clock():
+            return "expired", "its last option has passed"
+        kept = self._offered.get((advice.trip, advice.station), advice)
+        if (kept.time_s, kept.sequence) > (advice.time_s, advice.sequence):
+            return "superseded", "later advice replaced it"
+        return None

@@ -1,0 +1,231 @@
+"""Keeps one journey for each trip that a feed reports on, through one service day."""
+
+import math
+from collections import deque
+from dataclasses import dataclass, field
+from datetime import date
+
+from metrotwin.model.observation import Call, Delivery, Fault, Observation, Reading, Timing
+from metrotwin.model.scenario import Scenario
+from metrotwin.model.service_day import Calendar
+from metrotwin.simulation.observed.gazetteer import Gazetteer
+from metrotwin.simulation.observed.journey import Journey
+from metrotwin.simulation.observed.matching import Clues, Match, Matcher, clues_of
+from metrotwin.simulation.observed.patterns import Patterns
+from metrotwin.simulation.observed.reports import apply, on_the_line, stops_of
+from metrotwin.simulation.observed.tally import Tally
+
+MAX_FEED_TRIPS = 200_000
+MAX_UNSCHEDULED = 10_000
+WAITING_REPORTS = 20
+MAX_NAME = 200
+
+
+@dataclass
+class _FeedTrip:
+    """A trip as the feed knows it. Its reports wait until it can be placed."""
+
+    name: str
+    start_s: int | None
+    start_date: date | None
+    journey: Journey | None = None
+    may_turn_back: bool = False
+    """Whether its name may be a train's, which the next trip keeps."""
+    leaves_line: bool = False
+    waiting: deque[Observation] = field(default_factory=lambda: deque(maxlen=WAITING_REPORTS))
+    delivered_s: float = -math.inf
+    gap_s: float = math.inf
+    """Between the last two deliveries that gave its position."""
+
+    def is_meant_by(self, report: Observation) -> bool:
+        pairs = (self.start_s, report.start_s), (self.start_date, report.start_date)
+        return all(None in pair or pair[0] == pair[1] for pair in pairs)
+
+
+class Tracker:
+    def __init__(self, scenario: Scenario, day: date):
+        self.scenario, self.day = scenario, day
+        self.calendar = Calendar(scenario)
+        self.origin_s = self.calendar.origin_s(day)
+        self.journeys: dict[str, Journey] = {}
+        self.changed: dict[str, Journey] = {}
+        """Those reported on since the caller last cleared this."""
+        self.readings: list[Reading] = []
+        self.tally = Tally()
+        self.newest_s: int | None = None
+        """The time of the newest report on a train of this line."""
+        self._gazetteer, self._patterns = Gazetteer(scenario), Patterns(scenario)
+        self._matcher = Matcher(scenario.timetable)
+        self._substations = (
+            {site.id for site in scenario.power.substations} if scenario.power else ()
+        )
+        self._trips: dict[str, list[_FeedTrip]] = {}
+        self._count = 0
+
+    def take(self, delivery: Delivery) -> int:
+        """Returns how many reports on trains it held."""
+        reports = []
+        for item in delivery.items:
+            if isinstance(item, Fault):
+                self.tally.reject(item)
+            elif isinstance(item, Reading):
+                self._take_reading(item)
+            else:
+                reports.append(item)
+        self.tally.deliveries += delivery.made_s is not None
+        self.tally.reports += len(reports)
+        # Sure matches go first, so that no loose one takes their trips; and calls before positions.
+        reports.sort(key=lambda each: (not self._matcher.by_id(each), not each.calls))
+        for report in reports:
+            self._take_report(report, delivery.made_s or report.at_s)
+        return len(reports)
+
+    def _take_reading(self, reading: Reading) -> None:
+        if reading.substation not in self._substations:
+            detail = f"a meter reading names {reading.substation!r}, which the scenario lacks"
+            return self.tally.reject(Fault("unknown substation", detail))
+        self.tally.readings += 1
+        self.readings.append(reading._replace(at_s=reading.at_s - self.origin_s))
+
+    def _take_report(self, given: Observation, made_s: int) -> None:
+        if (trip := self._feed_trip(given)) is None:
+            return
+        is_ours = self._gazetteer.is_our_route(given.route)
+        if is_ours is False and not (trip.journey or self._matcher.by_id(given)):
+            self.tally.elsewhere[trip.name] = None
+            return
+        report = on_the_line(given, self._gazetteer, self.origin_s)
+        unknown = [stop for stop in stops_of(given) if not self._gazetteer.station(stop)]
+        if trip.journey and trip.may_turn_back and _has_turned_back(trip.journey, report):
+            trip = self._next_trip(trip.journey, given)
+        trip.leaves_line |= bool(unknown)
+        if report.place and made_s > trip.delivered_s:
+            trip.gap_s, trip.delivered_s = made_s - trip.delivered_s, made_s
+        trip.waiting.append(report)
+        if not (journey := trip.journey or self._place(trip, report, is_ours)):
+            return
+        if unknown and journey.plan:
+            detail = f"trip {trip.name} calls at {unknown[0]!r}, which is no station's stop"
+            self.tally.reject(Fault("unknown stop", detail))
+        while trip.waiting:
+            apply(journey, trip.waiting.popleft(), self._gazetteer, trip.gap_s)
+        self.changed[journey.id] = journey
+        self.newest_s = max(report.at_s, self.newest_s or report.at_s)
+
+    def _feed_trip(self, report: Observation) -> _FeedTrip | None:
+        name = _name_of(report)
+        if not name:
+            self.tally.reject(Fault("bad record", "a report names neither a trip nor a vehicle"))
+            return None
+        known = (trip for trip in reversed(self._trips.get(name, ())) if trip.is_meant_by(report))
+        if (trip := next(known, None)) is None and self._count >= MAX_FEED_TRIPS:
+            self.tally.reject(Fault("too many", f"the feed is past {MAX_FEED_TRIPS:,} trips a day"))
+            return None
+        return trip or self._new_trip(report)
+
+    def _new_trip(self, report: Observation) -> _FeedTrip:
+        name = _name_of(report)
+        namesakes = self._trips.setdefault(name, [])
+        unique = f"{name} ({len(namesakes) + 1})" if namesakes else name
+        namesakes.append(_FeedTrip(unique, report.start_s, report.start_date))
+        self._count += 1
+        return namesakes[-1]
+
+    def _next_trip(self, journey: Journey, report: Observation) -> _FeedTrip:
+        """A departure that was taken for the old trip's may have been the new one's first."""
+        following, done = self._new_trip(report), journey.events_done
+        if done % 2 and (departure_s := journey.events[done - 1].stated_s) is not None:
+            call = Call(journey.trip.station_of(done - 1), departure=Timing(departure_s))
+            following.waiting.append(Observation(departure_s, calls=(call,)))
+            journey.events[done - 1].stated_s = None
+            journey.heard(departure_s)
+        return following
+
+    def _place(self, trip: _FeedTrip, report: Observation, is_ours: bool | None) -> Journey | None:
+        """Match the trip, or follow it as unscheduled once its direction is known."""
+        clues = clues_of(trip.waiting, self._gazetteer)
+        match = self._matcher.by_id(report)
+        is_on_line = bool(is_ours) or (bool(clues.stations) and not trip.leaves_line)
+        if not match and report.standing != "added" and (is_on_line or not trip.leaves_line):
+            match = self._matcher.loosely(report, clues, self.journeys)
+        if match:
+            trip.journey = self._timetabled(match, report)
+        elif report.standing != "cancelled" and (
+            is_on_line or len(clues.stations) > 1 or clues.track
+        ):
+            trip.journey = self._unscheduled(trip, report, clues)
+        trip.may_turn_back = report.start_s is None and (
+            not match or match.rule == "first departure"
+        )
+        self.tally.unmatched.pop(trip.name, None)
+        self.tally.elsewhere.pop(trip.name, None)
+        if not match:
+            names = self.tally.unmatched if trip.journey or is_on_line else self.tally.elsewhere
+            names[trip.name] = None
+        return trip.journey
+
+    def _timetabled(self, match: Match, report: Observation) -> Journey:
+        """A trip of the day before or after is shifted onto this day's clock, and named so."""
+        trip = match.trip
+        day = self.calendar.nearest_day(self.origin_s + report.at_s, trip.start_s)
+        if report.start_date and report.standing == "cancelled":
+            day = report.start_date
+        name = trip.id if day == self.day else f"{trip.id} ({day})"
+        if name not in self.journeys:
+            shift_s = self.calendar.origin_s(day) - self.origin_s
+            plan = trip.retimed(time_s + shift_s for time_s in trip.events_s)
+            self.journeys[name] = Journey(
+                name, plan, trip, trip.track, trip.stations, self._patterns
+            )
+            self.tally.matched_by[match.rule] += 1
+        return self.journeys[name]
+
+    def _unscheduled(self, trip: _FeedTrip, report: Observation, clues: Clues) -> Journey | None:
+        if not (clues.track and clues.has_moved) or self.tally.unscheduled >= MAX_UNSCHEDULED:
+            return None
+        stations = clues.stations
+        if not any(len(each.calls) > 1 for each in trip.waiting):
+            if trip.leaves_line and len(stations) < 2:
+                return None
+            stations = self._stations_ahead(trip.waiting[0], clues)
+        if len(stations) < 2:
+            return None
+        is_free = trip.name not in self.journeys and trip.name not in self.scenario.timetable.by_id
+        name = trip.name if is_free else f"{trip.name} (unscheduled)"
+        like = self._patterns.trip_near(clues.track, report.at_s)
+        self.journeys[name] = Journey(name, None, like, clues.track, stations, self._patterns)
+        self.tally.unscheduled += 1
+        return self.journeys[name]
+
+    def _stations_ahead(self, first: Observation, clues: Clues) -> tuple[str, ...]:
+        """All to the end of the line, from the one where the train was first seen or last left."""
+        line, sign = self.scenario.line, 1 if clues.track == "up" else -1
+        stations, place = line.stations[::sign], first.place
+        if place and not place.stop and place.position_m is not None:
+            behind = sum(sign * (place.position_m - each.position_m) > 0 for each in stations)
+            start = behind - 1
+        elif clues.stations:
+            start = stations.index(line.station(clues.stations[0]))
+            start -= bool(place and place.stopped is False)
+        else:
+            return ()
+        return tuple(each.id for each in stations[max(0, start) :])
+
+
+def _name_of(report: Observation) -> str:
+    if not report.trip and report.start_s is not None:
+        return f"route {report.route}, direction {report.direction_id}"[:MAX_NAME]
+    return (report.trip or (report.vehicle and f"vehicle {report.vehicle}"))[:MAX_NAME]
+
+
+def _has_turned_back(journey: Journey, report: Observation) -> bool:
+    """Whether the report has the train leave its last stop, or come to one that is behind it."""
+    times_s = journey.course.times_s
+    if not times_s or report.at_s <= max(times_s.values()) or len(report.calls) > 1:
+        return False
+    line, sign = journey.line, 1 if journey.track == "up" else -1
+    reached = line.station(journey.trip.station_of(max(times_s)))
+    if report.calls and report.calls[0].stop == reached.id:
+        return journey.is_complete and report.calls[0].departure is not None
+    stops = stops_of(report)
+    return bool(stops) and sign * (line.station(stops[0]).position_m - reached.position_m) < 0
