@@ -17,12 +17,13 @@ if TYPE_CHECKING:
     from metrotwin_services.bus.interface import Bus
     from metrotwin_services.dashboard.app import Dashboard
 
+DEFAULT_SPEED = 10.0
 MAX_SPEED = 10_000
 DASHBOARD_PORT = 8000
 
 
-def _checked_speed(speed: float) -> float:
-    if not 0 < speed <= MAX_SPEED:
+def _checked_speed(speed: float | None) -> float | None:
+    if speed is not None and not 0 < speed <= MAX_SPEED:
         raise typer.BadParameter(f"must be above 0 and at most {MAX_SPEED:,}")
     return speed
 
@@ -34,7 +35,12 @@ ScenariosArgument = Annotated[
     ),
 ]
 SpeedOption = Annotated[
-    float, typer.Option(metavar="X", callback=_checked_speed, help="Simulated seconds per second.")
+    float | None,
+    typer.Option(
+        metavar="X",
+        callback=_checked_speed,
+        help="Simulated seconds per second. Default: 10, but real time for a live feed.",
+    ),
 ]
 SeedOption = Annotated[int, typer.Option(metavar="N", help="Seeds the passengers' disturbances.")]
 DurationOption = Annotated[
