@@ -89,7 +89,8 @@ class TrainState(Model):
     position_m: Position
     speed_ms: float = Field(ge=0, le=200)
     power_kw: Kilowatts
-    """What it asks of the line over this second, auxiliaries included; negative if it offers."""
+    """What it asks of the line over this second, auxiliaries and store included; negative if it
+    offers."""
     phase: Literal["dwell", "power", "hold", "coast", "brake", "signal"]
     """`signal`: standing between stations."""
     station: str
@@ -100,7 +101,7 @@ class TrainState(Model):
     held_until_s: Second | None = None
     """Set while an operator's hold applies at that station."""
     stored_kwh: float | None = None
-    """The energy in its on-board store, if it has one."""
+    """The energy in its on-board store at the end of this second, if it has one."""
 
 
 class Snapshot(Message):
@@ -244,6 +245,27 @@ class Adjustment(Message):
         if departures_s != sorted(set(departures_s)):
             raise ValueError("options must be listed by rising departure_s, each second once")
         return self
+
+
+class StorageTarget(Message):
+    """The power that a train's on-board store should take in each of the coming seconds.
+
+    The store gives no more than its train draws, and beyond its target takes whatever the train
+    would otherwise burn. A later target replaces it. Past its last second it has expired, and the
+    store is unmanaged: it takes its own train's braking and gives to its traction.
+    """
+
+    topic = Topic.ADJUSTMENTS
+    type: Literal["storage-target"] = "storage-target"
+    trip: str
+    start_s: Second
+    """The second to which the first power applies."""
+    charge_kw: tuple[Kilowatts, ...] = Field(min_length=1, max_length=600)
+    """At the DC link; negative to discharge."""
+
+    @property
+    def end_s(self) -> int:
+        return self.start_s + len(self.charge_kw)
 
 
 Action = Literal[

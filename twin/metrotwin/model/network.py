@@ -1,11 +1,12 @@
 """The DC traction network: two tracks, the substations that tie and feed them, and outages."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
 from metrotwin.model.base import Efficiency, FieldError, Model, Name, Position, Share
 from metrotwin.model.clock import Clock
+from metrotwin.model.storage import Technology, filled_from_preset
 
 MAX_SUBSTATIONS = 10_000
 MAX_POWER_KW = 1_000_000
@@ -15,17 +16,17 @@ Resistance = Annotated[float, Field(ge=1e-6, le=1000)]
 Rating = Annotated[float, Field(gt=0, le=MAX_POWER_KW)]
 
 # Assumed sizes, of the order that metros install.
-STORAGE_PRESETS = {
-    "battery": {"capacity_kwh": 100, "max_power_kw": 1000, "efficiency": 0.93},
-    "flywheel": {"capacity_kwh": 15, "max_power_kw": 1000, "efficiency": 0.92, "idle_kw": 5},
-    "supercapacitor": {"capacity_kwh": 8, "max_power_kw": 2000, "efficiency": 0.95},
+WAYSIDE_PRESETS = {
+    "battery": {"capacity_kwh": 100, "max_power_kw": 1000},
+    "flywheel": {"capacity_kwh": 15, "max_power_kw": 1000},
+    "supercapacitor": {"capacity_kwh": 8, "max_power_kw": 2000},
 }
 
 
 class WaysideStorage(Model):
     """A store on the busbar that charges while the voltage is high and gives back while low."""
 
-    preset: Literal["battery", "flywheel", "supercapacitor"] | None = None
+    preset: Technology | None = None
     """Fills in assumed values for the capacity, power, efficiency and idle loss not given."""
     capacity_kwh: float = Field(gt=0, le=1_000_000)
     """Usable energy. Required without a preset."""
@@ -47,13 +48,7 @@ class WaysideStorage(Model):
     @model_validator(mode="before")
     @classmethod
     def _fill_from_preset(cls, given: Any) -> Any:
-        if isinstance(given, str):
-            given = {"preset": given}
-        if not isinstance(given, dict) or (preset := given.get("preset")) is None:
-            return given
-        if not isinstance(preset, str) or preset not in STORAGE_PRESETS:
-            raise FieldError(f"the presets are {', '.join(STORAGE_PRESETS)}", "preset")
-        return STORAGE_PRESETS[preset] | given
+        return filled_from_preset(given, WAYSIDE_PRESETS)
 
 
 class Substation(Model):

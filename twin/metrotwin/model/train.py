@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from metrotwin.model.base import Efficiency, FieldError, Model
+from metrotwin.model.storage import OnBoardStorage
 
 Method = Literal["optimal", "coasting", "cruise", "flat-out"]
 Style = Literal["standard", "regenerative", "gentle"]
@@ -69,7 +70,7 @@ class Train(Model):
     """A type of train."""
 
     mass_t: float = Field(ge=1, le=50_000)
-    """Empty mass."""
+    """Empty mass, without any store."""
     rotating_mass_factor: float = Field(default=1, ge=1, le=1.5)
     """Allowance for the inertia of wheels and motors, on the empty mass only."""
     length_m: float = Field(default=0, ge=0, le=5000)
@@ -90,7 +91,13 @@ class Train(Model):
     """Running resistance."""
     auxiliary_kw: float = Field(default=0, ge=0, le=10_000)
     """Constant power for lights, air conditioning and the like."""
+    storage: OnBoardStorage | None = None
+    """An on-board energy store, such as `{preset: supercapacitor}`."""
+
+    def carried_t(self, load_t: float) -> float:
+        """The mass beyond the empty train's: its passengers and its store."""
+        return load_t + (self.storage.mass_t if self.storage else 0.0)
 
     def effective_mass_kg(self, load_t: float = 0.0) -> float:
         """The mass that resists acceleration, with `load_t` of passengers aboard."""
-        return 1000 * (self.mass_t * self.rotating_mass_factor + load_t)
+        return 1000 * (self.mass_t * self.rotating_mass_factor + self.carried_t(load_t))

@@ -4,10 +4,10 @@ from typing import Any
 
 from metrotwin.model.base import suggestion
 from metrotwin.model.errors import InputError
-from metrotwin.model.network import STORAGE_PRESETS, Network
+from metrotwin.model.network import WAYSIDE_PRESETS, Network
 from metrotwin.model.scenario import Scenario
 
-DEVICES = ("inverter", "resistor", *STORAGE_PRESETS)
+DEVICES = ("inverter", "resistor", *WAYSIDE_PRESETS)
 
 _ON_PER_NO_LOAD = {"inverter": 1.03, "resistor": 1.08}
 _DROOP_OHM = 0.01
@@ -35,7 +35,7 @@ def with_device(scenario: Scenario, device: str, site: str) -> Scenario:
 
 
 def _keys_of(device: str, network: Network) -> dict[str, Any]:
-    if device in STORAGE_PRESETS:
+    if device in WAYSIDE_PRESETS:
         return {"storage": {"preset": device}}
     return {
         f"{device}_on_v": _ON_PER_NO_LOAD[device] * max(network.no_load_voltages_v),

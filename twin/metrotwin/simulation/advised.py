@@ -2,10 +2,20 @@
 
 from collections import OrderedDict
 
-from metrotwin.model.messages import Adjustment, Command, Message, Outcome, Plan, Power, Sender
+from metrotwin.model.messages import (
+    Adjustment,
+    Command,
+    Message,
+    Outcome,
+    Plan,
+    Power,
+    Sender,
+    StorageTarget,
+)
 from metrotwin.model.scenario import Scenario
 from metrotwin.model.timetable import Timetable
 from metrotwin.planning.limits import Bounds
+from metrotwin.simulation.stores import refusal_of
 from metrotwin.simulation.twin import Twin
 
 REMEMBERED_IDS = 50_000
@@ -61,13 +71,17 @@ class AdvisedLine:
     def receive(self, message: Message) -> bool:
         """Take advice or a command. False if it is neither, is a repeat or is for another run."""
         is_ours = (message.line, message.run) == (self.plan.line, self.plan.run)
-        if not (is_ours and isinstance(message, Adjustment | Command)) or message.id in self._seen:
+        is_new = is_ours and message.id not in self._seen
+        if not (is_new and isinstance(message, Adjustment | StorageTarget | Command)):
             return False
         self._seen[message.id] = None
         if len(self._seen) > REMEMBERED_IDS:
             self._seen.popitem(last=False)
         if isinstance(message, Command):
-            self._answer(message, self._obey(message))
+            refusal = self._obey(message)
+            self._answer(message, ("unknown", refusal) if refusal else None)
+        elif isinstance(message, StorageTarget):
+            self._answer(message, self._aim(message))
         elif self.optimizer_on:
             self.twin.advise(message)
         else:
@@ -85,6 +99,7 @@ class AdvisedLine:
                 self.optimizer_on = command.action == "optimizer-on"
                 if not self.optimizer_on:
                     self.twin.desk.reject_all("off", _OPTIMIZER_OFF)
+                    self._drop_targets()
             case "speed" if command.speed is None:
                 return "no speed was given"
         return None
@@ -111,13 +126,31 @@ class AdvisedLine:
                 line.metering.supply.set_in_service(substation, in_service)
         return None
 
-    def _answer(self, command: Command, refusal: str | None) -> None:
+    def _aim(self, target: StorageTarget) -> tuple[str, str] | None:
+        """Give a store its target, or say why not."""
+        train = self.twin.trains.get(target.trip)
+        store = train.store if train and train in self.twin.railway.on_line else None
+        refusal: tuple[str, str] | None = "off", _OPTIMIZER_OFF
+        if self.optimizer_on:
+            refusal = refusal_of(target, store, self.time_s)
+        if store and not refusal:
+            store.target = target
+        self.twin.metering.stores.outcomes[refusal[0] if refusal else "applied"] += 1
+        return refusal
+
+    def _drop_targets(self) -> None:
+        for train in self.twin.trains.values():
+            if train.store:
+                train.store.target = None
+
+    def _answer(self, order: Command | StorageTarget, refusal: tuple[str, str] | None) -> None:
+        reason, detail = refusal or (None, "")
         self.twin.journal.note(
             Outcome,
             self.time_s,
-            answers=command.id,
+            answers=order.id,
             status="rejected" if refusal else "applied",
-            reason="unknown" if refusal else None,
-            detail=refusal or "",
-            trip=command.trip,
+            reason=reason,
+            detail=detail,
+            trip=order.trip,
         )

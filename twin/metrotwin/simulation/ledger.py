@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from metrotwin.model.base import SECONDS_PER_HOUR
 from metrotwin.model.energy import Energy
 from metrotwin.power.flow import Flow
+from metrotwin.storage.store import Store
 
 
 @dataclass
@@ -40,6 +41,10 @@ class Ledger:
         self.traction += traction_kw - shortfall_kw
         self.auxiliary += auxiliary_kw - (unmet_kw - shortfall_kw)
         return shortfall_kw
+
+    def add_store(self, store: Store) -> None:
+        self.stored += store.stored_kw
+        self.storage_loss += store.charge_kw - store.stored_kw
 
     def add_network(self, flow: Flow) -> None:
         self.supplied += flow.supplied_kw

@@ -13,6 +13,8 @@ from metrotwin.power.flow import Flow
 from metrotwin.power.readings import Readings
 from metrotwin.power.supply import Supply
 from metrotwin.simulation.ledger import Ledger
+from metrotwin.simulation.stores import StoreLog
+from metrotwin.storage.store import Store
 
 
 class Load(Protocol):
@@ -41,11 +43,17 @@ class Metering:
 
     def reset(self) -> None:
         self.ledger = Ledger()
+        self.stores = StoreLog()
         self.supplied_kw = array("f")
         """For each second so far."""
         self._readings = self._network and Readings(self._network)
 
     def feed(self, time_s: int, trains: Sequence[Load]) -> None:
+        stores: list[Store | None] = [getattr(train, "store", None) for train in trains]
+        for train, store in zip(trains, stores, strict=True):
+            if store:
+                motors_kw = train.traction_kw - train.regenerated_kw
+                store.ask(time_s, motors_kw, train.auxiliary_kw)
         asked_kw = [train.power_kw for train in trains]
         if self.supply and self._readings:
             self._trips = [train.trip.id for train in trains]
@@ -61,9 +69,14 @@ class Metering:
             supplied_kw = sum(got_kw)
             self.ledger.supplied += supplied_kw
         self.supplied_kw.append(supplied_kw)
-        for train, asked, got in zip(trains, asked_kw, got_kw, strict=True):
+        for train, asked, got, store in zip(trains, asked_kw, got_kw, stores, strict=True):
+            unmet_kw = asked - got
+            if store:
+                unmet_kw = store.settle(unmet_kw)
+                self.ledger.add_store(store)
+                self.stores.add(train.trip.id, store)
             train.shortfall_kw = self.ledger.add_train(
-                train.traction_kw, train.auxiliary_kw, train.regenerated_kw, asked - got
+                train.traction_kw, train.auxiliary_kw, train.regenerated_kw, unmet_kw
             )
 
     def substations(self) -> tuple[SubstationState, ...]:
@@ -90,5 +103,6 @@ class Metering:
 
     def summary(self) -> dict[str, Any]:
         if self._readings:
-            return self._readings.summary()
-        return {"peak_kw": max(self.supplied_kw, default=0.0), "min_voltage_v": None}
+            return self._readings.summary() | self.stores.summary()
+        peak_kw = max(self.supplied_kw, default=0.0)
+        return {"peak_kw": peak_kw, "min_voltage_v": None} | self.stores.summary()

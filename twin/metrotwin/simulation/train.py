@@ -15,6 +15,7 @@ from metrotwin.simulation.motion import Motion
 from metrotwin.simulation.passengers import boarding_s, overrun_s
 from metrotwin.simulation.punctuality import PunctualityLog
 from metrotwin.simulation.signalling import LEAST_MOVE_M, MovingBlock
+from metrotwin.storage.store import Store, store_of
 
 Story = Generator[simpy.Event, object, None]
 
@@ -48,6 +49,8 @@ class Train:
         self.trip = trip
         self.length_m = self._legs[0].train.length_m
         self.auxiliary_kw = self._legs[0].train.auxiliary_kw
+        brought = worked_before.store if worked_before else None
+        self.store: Store | None = store_of(self._legs[0].train.storage, brought)
         self.station = trip.stations[0]
         """Where it stands, or else its next stop."""
         self.due_s = trip.start_s
@@ -228,7 +231,8 @@ class Train:
     @property
     def power_kw(self) -> float:
         """What it asks of the line in this second."""
-        return self.traction_kw + self.auxiliary_kw - self.regenerated_kw
+        own_kw = self.traction_kw + self.auxiliary_kw - self.regenerated_kw
+        return own_kw + self.store.asked_kw if self.store else own_kw
 
     def state(self) -> TrainState:
         leg = len(self.orders) - 1
@@ -247,6 +251,7 @@ class Train:
             due_s=self.due_s,
             delay_s=delay_s,
             held_until_s=held_until_s if held_until_s > self._now_s else None,
+            stored_kwh=round(self.store.held_kwh, 4) if self.store else None,
         )
 
     @property

@@ -1,1 +1,1 @@
-"""On-board storage: physics and charge plans."""
+"""On-board energy storage: its physics, and plans for charging it."""

@@ -1,0 +1,56 @@
+"""The on-board stores of a twin: the work that they do, and the targets that they are given."""
+
+from collections import Counter
+from typing import Any
+
+from metrotwin.model.base import SECONDS_PER_HOUR
+from metrotwin.model.messages import StorageTarget
+from metrotwin.storage.store import Store
+
+
+class StoreLog:
+    """Energies are at the DC link."""
+
+    def __init__(self) -> None:
+        self._charged_kj = self._discharged_kj = self._cycles = 0.0
+        self._trips: set[str] = set()
+        self.outcomes: Counter[str] = Counter()
+        """Of targets: `applied`, or the reason for rejection."""
+
+    def add(self, trip: str, store: Store) -> None:
+        self._trips.add(trip)
+        if store.charge_kw >= 0:
+            self._charged_kj += store.charge_kw
+        else:
+            self._discharged_kj -= store.charge_kw
+            self._cycles += store.device.cycles(-store.charge_kw / SECONDS_PER_HOUR)
+
+    def summary(self) -> dict[str, Any]:
+        if not self._trips:
+            return {}
+        return {
+            "on_board_storage": {
+                "charged_kwh": self._charged_kj / SECONDS_PER_HOUR,
+                "discharged_kwh": self._discharged_kj / SECONDS_PER_HOUR,
+                "cycles_per_trip": self._cycles / len(self._trips),
+                "targets": dict(sorted(self.outcomes.items())),
+            }
+        }
+
+
+def refusal_of(target: StorageTarget, store: Store | None, now_s: int) -> tuple[str, str] | None:
+    """Why the store of the train on that trip may not follow a target: a reason, and in words."""
+    if store is None:
+        return "unknown", "no train with a store is on that trip"
+    device, kept = store.device, store.target or target
+    if target.end_s <= now_s:
+        return "expired", "its last second has passed"
+    if (kept.time_s, kept.sequence) > (target.time_s, target.sequence):
+        return "superseded", "a later target replaced it"
+    if target.time_s > now_s:
+        return "limit", "it is dated after the line's clock"
+    if max(target.charge_kw) > device.max_charge_kw:
+        return "limit", f"the store takes at most {device.max_charge_kw:g} kW"
+    if -min(target.charge_kw) > device.max_discharge_kw:
+        return "limit", f"the store gives at most {device.max_discharge_kw:g} kW"
+    return None

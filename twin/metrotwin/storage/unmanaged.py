@@ -1,0 +1,25 @@
+"""What a store that has no target does to the power of a run."""
+
+import numpy as np
+
+from metrotwin.driving.vehicle import Floats
+from metrotwin.model.train import Train
+from metrotwin.storage.store import Store
+
+
+def store_kw(store: Store, first_s: int, own_kw: Floats, auxiliary_kw: float) -> Floats:
+    """What the store asks in each second, on a line that gives and takes all. It is moved on."""
+    asked_kw = []
+    for time_s, power_kw in enumerate(own_kw.tolist(), start=first_s):
+        asked_kw.append(store.ask(time_s, power_kw - auxiliary_kw, auxiliary_kw))
+        store.settle(0.0)
+    return np.array(asked_kw)
+
+
+def with_store_kw(train: Train, own_kw: Floats) -> Floats:
+    """A run's power at the line, if the store starts with what a run like it has left there."""
+    if train.storage is None:
+        return own_kw
+    store = Store(train.storage)
+    store_kw(store, 0, own_kw, train.auxiliary_kw)
+    return own_kw + store_kw(store, 0, own_kw, train.auxiliary_kw)
