@@ -1,18 +1,19 @@
 """Watches whether the brokers answer, which kafka-python does not tell, and makes the topics."""
 
 import logging
+import socket
 import threading
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import closing, suppress
+import time
+from collections.abc import Callable
+from contextlib import closing
 from typing import Any
 
 from kafka import KafkaAdminClient
-from kafka.errors import TopicAlreadyExistsError, UnknownTopicOrPartitionError, for_code
+from kafka.errors import KafkaTimeoutError
 from kafka.net.compat import KafkaNetClient
 
-from metrotwin.model.messages import Topic
+from metrotwin_services.bus.kafka import topics
 from metrotwin_services.bus.kafka.settings import KafkaSettings
-from metrotwin_services.bus.kafka.topics import LAYOUTS, LINE_PARTITIONS, MAX_REPLICAS
 from metrotwin_services.metrics import BUS_CONNECTED
 
 PROBE_S = 2.0
@@ -39,26 +40,7 @@ class Link:
         threading.Thread(target=self._watch, name="kafka-link", daemon=True).start()
 
     def open_client(self, kind: Callable[..., Any], **config: Any) -> Any:
-        # A constructor that fails leaves its network thread running, unless that is closed here.
-        networks = []
-
-        def network(**arguments: Any) -> KafkaNetClient:
-            networks.append(KafkaNetClient(**arguments))
-            return networks[-1]
-
-        defaults = {
-            "bootstrap_servers": list(self.settings.servers),
-            "client_id": "metrotwin",
-            "bootstrap_timeout_ms": _BOOTSTRAP_MS,
-            "request_timeout_ms": REQUEST_MS,
-            "reconnect_backoff_max_ms": 1000,
-        }
-        try:
-            return kind(kafka_client=network, **defaults | config, **self.settings.security)
-        except Exception:
-            for each in networks:
-                each.close()
-            raise
+        return self._open(kind, config)[0]
 
     def keep_trying(self, work: Callable[[int], None], closed: threading.Event) -> None:
         """Call `work(epoch)` whenever there is contact, and again if it fails, until `closed`."""
@@ -76,60 +58,84 @@ class Link:
     def close(self) -> None:
         self._closed.set()
 
+    def _open(self, kind: Callable[..., Any], config: dict[str, Any]) -> tuple[Any, KafkaNetClient]:
+        networks = []
+
+        def network(**arguments: Any) -> KafkaNetClient:
+            networks.append(KafkaNetClient(**arguments))
+            # The client drops the setting of this name, and would have a lost topic made anew
+            # with the broker's default partitions.
+            networks[-1].cluster.config["allow_auto_create_topics"] = False
+            return networks[-1]
+
+        defaults = {
+            "bootstrap_servers": list(self.settings.servers),
+            "client_id": "metrotwin",
+            "bootstrap_timeout_ms": _BOOTSTRAP_MS,
+            "request_timeout_ms": REQUEST_MS,
+            "reconnect_backoff_max_ms": 1000,
+        }
+        try:
+            client = kind(kafka_client=network, **defaults | config, **self.settings.security)
+        except Exception:
+            # A constructor that fails leaves its network thread running.
+            for each in networks:
+                each.close()
+            raise
+        return client, networks[0]
+
     def _watch(self) -> None:
         while not self._closed.is_set():
             try:
-                with closing(self.open_client(KafkaAdminClient)) as admin:
-                    self._stay_in_contact(admin)
+                admin, network = self._open(KafkaAdminClient, {})
+                with closing(admin):
+                    self._stay_in_contact(admin, network)
             except Exception as error:
-                self._lose_contact(self.settings.describe(error))
+                self.epoch = None
+                cause = self._obstacle() if isinstance(error, KafkaTimeoutError) else None
+                self._lose_contact(self.settings.describe(cause or error))
                 self._closed.wait(RETRY_S)
 
-    def _stay_in_contact(self, admin: KafkaAdminClient) -> None:
+    def _stay_in_contact(self, admin: KafkaAdminClient, network: KafkaNetClient) -> None:
         while not self._closed.is_set():
-            partitions = dict(_partition_counts(admin))
-            if missing := LAYOUTS.keys() - partitions.keys():
+            partitions = topics.partition_counts(admin)
+            if missing := topics.LAYOUTS.keys() - partitions.keys():
                 self.epoch = None
-                _create(admin, missing)
+                for topic in missing:
+                    topics.create(admin, topic)
                 self._closed.wait(_WATCH_S)
                 continue
             if self.epoch is None:
                 self._gain_contact(partitions)
-            self._closed.wait(PROBE_S)
+            probe_due_s = time.monotonic() + PROBE_S
+            # A broker can restart, and lose what it held, between two probes.
+            while time.monotonic() < probe_due_s and not self._closed.wait(_WATCH_S):
+                if not any(network.connected(each.node_id) for each in network.cluster.brokers()):
+                    raise ConnectionError("the broker closed the connection")
+
+    def _obstacle(self) -> OSError | None:
+        """The client reports a refusal, an unknown name and a bad certificate as one time-out."""
+        host, _, port = self.settings.servers[0].rpartition(":")
+        host, tls = host.strip("[]"), self.settings.security.get("ssl_context")
+        try:
+            with socket.create_connection((host, int(port)), PROBE_S) as connection:
+                if tls:
+                    tls.wrap_socket(connection, server_hostname=host).close()
+        except OSError as error:
+            return error
+        return None
 
     def _gain_contact(self, partitions: dict[str, int]) -> None:
         self._epochs += 1
         self.epoch, self.trouble = self._epochs, ""
         BUS_CONNECTED.set(1)
         log.info("connected to Kafka at %s", ",".join(self.settings.servers))
-        shared = {t: partitions[t] for t in LAYOUTS if LAYOUTS[t].partitions == LINE_PARTITIONS}
-        if len(set(shared.values())) > 1:
-            counts = ", ".join(f"{topic} {count}" for topic, count in shared.items())
+        if len({partitions[topic] for topic in topics.SHARED_OUT}) > 1:
+            counts = ", ".join(f"{topic} {partitions[topic]}" for topic in topics.SHARED_OUT)
             log.warning("run one copy of each service until partition counts match: %s", counts)
 
     def _lose_contact(self, trouble: str) -> None:
-        self.epoch = None
         BUS_CONNECTED.set(0)
         if trouble != self.trouble:
             log.warning("cannot use Kafka at %s: %s", ",".join(self.settings.servers), trouble)
         self.trouble = trouble
-
-
-def _partition_counts(admin: KafkaAdminClient) -> Iterator[tuple[str, int]]:
-    for topic in admin.describe_topics([str(topic) for topic in LAYOUTS]):
-        if not topic["error_code"]:
-            yield topic["name"], len(topic["partitions"])
-        elif topic["error_code"] != UnknownTopicOrPartitionError.errno:
-            raise for_code(topic["error_code"])(topic["name"])
-
-
-def _create(admin: KafkaAdminClient, topics: Iterable[Topic]) -> None:
-    replicas = min(MAX_REPLICAS, len(admin.describe_cluster()["brokers"]))
-    for topic in topics:
-        wanted = {
-            "num_partitions": LAYOUTS[topic].partitions,
-            "replication_factor": replicas,
-            "configs": LAYOUTS[topic].config,
-        }
-        with suppress(TopicAlreadyExistsError):  # another service was first
-            admin.create_topics({str(topic): wanted})

@@ -16,7 +16,6 @@ from metrotwin_services.bus.kafka.topics import MAX_MESSAGE_BYTES
 POLL_MS = 200
 CONSUMER_CONFIG: dict[str, Any] = {
     "enable_auto_commit": False,
-    "allow_auto_create_topics": False,
     "auto_offset_reset": "earliest",
     "fetch_max_wait_ms": 250,
     "max_poll_records": 5000,

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from kafka import KafkaProducer
-from kafka.errors import KafkaError, MessageSizeTooLargeError
+from kafka.errors import KafkaTimeoutError, MessageSizeTooLargeError
 
 from metrotwin.model.messages import Message, Plan, encode
 from metrotwin_services.bus.backlog import Backlog
@@ -24,6 +24,13 @@ _IDLE_S = 0.2
 _DELIVERY_MS = REQUEST_MS + 1000
 
 log = logging.getLogger(__name__)
+
+
+class _Producer(KafkaProducer):
+    def flush(self, timeout: float | None = None) -> None:
+        """`close` calls this first, and would leave the producer running if it raised."""
+        with suppress(KafkaTimeoutError):
+            super().flush(timeout)
 
 
 class Writer:
@@ -58,7 +65,7 @@ class Writer:
 
     def _write(self, epoch: int) -> None:
         producer = self._link.open_client(
-            KafkaProducer,
+            _Producer,
             acks="all",
             # Readers drop repeats anyway; one request at a time keeps the order.
             enable_idempotence=False,
@@ -68,7 +75,6 @@ class Writer:
             compression_type="gzip",
             batch_size=256 * 1024,
             max_request_size=MAX_MESSAGE_BYTES,
-            allow_auto_create_topics=False,
             metrics_enabled=False,
         )
         try:
@@ -79,8 +85,7 @@ class Writer:
                     self._send(producer, list(self._plans.values()))
                 self._send_next_batch(producer)
         finally:
-            with suppress(KafkaError):
-                producer.close(timeout=0)
+            producer.close(timeout=0)
 
     def _send_next_batch(self, producer: KafkaProducer) -> None:
         if self._unconfirmed:

@@ -1,0 +1,38 @@
+"""Waiting for what other threads and processes do, with time-outs that suit a loaded machine."""
+
+import time
+
+PATIENCE_S = 25
+
+
+def wait_for(condition, what, patience_s=PATIENCE_S):
+    """The condition's first true value."""
+    deadline_s = time.monotonic() + patience_s
+    while not (value := condition()):
+        assert time.monotonic() < deadline_s, f"waited in vain for {what}"
+        time.sleep(0.05)
+    return value
+
+
+class Heard:
+    """All that a subscription has given about these lines; a user's broker may hold others."""
+
+    def __init__(self, subscription, *lines):
+        self.subscription, self._lines = subscription, lines
+        self.messages = []
+
+    def of(self, kind, **fields):
+        """Those so far of this kind and with these values, each once."""
+        polled = self.subscription.poll(0)
+        self.messages += [message for message in polled if message.line in self._lines]
+        found = {
+            message.id: message
+            for message in self.messages
+            if isinstance(message, kind)
+            and all(getattr(message, key) == value for key, value in fields.items())
+        }
+        return list(found.values())
+
+    def wait(self, kind, count=1, **fields):
+        wait_for(lambda: len(self.of(kind, **fields)) >= count, f"{count} {kind.__name__} {fields}")
+        return self.of(kind, **fields)
