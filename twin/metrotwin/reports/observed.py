@@ -6,8 +6,7 @@ from typing import Any
 from metrotwin.model.clock import format_clock
 from metrotwin.reports.page import assumed, figure, heading, page, paragraph, table, tiles
 from metrotwin.reports.power import power_blocks
-from metrotwin.reports.run import _ledger_blocks as ledger_blocks
-from metrotwin.reports.run import _power_over_time as power_over_time
+from metrotwin.reports.run import ledger_blocks, power_over_time
 from metrotwin.reports.time_distance import time_distance
 from metrotwin.simulation.run import Run
 

@@ -56,8 +56,8 @@ def run_report(run: Run) -> str:
         paragraph(_finding(run)),
         *_saving_blocks(summary),
         tiles(_headline(run)),
-        *_power_over_time(run),
-        *_ledger_blocks(run),
+        *power_over_time(run),
+        *ledger_blocks(run),
         *_service_blocks(run),
         *_advice_blocks(summary),
         *power_blocks(summary),
@@ -111,7 +111,7 @@ def _headline(run: Run) -> list[tuple[str, str, str]]:
     ]
 
 
-def _power_over_time(run: Run) -> list[str]:
+def power_over_time(run: Run) -> list[str]:
     seconds = len(run.supplied_kw)
     if not seconds:
         return []
@@ -146,7 +146,7 @@ def _mean_power(
     }
 
 
-def _ledger_blocks(run: Run) -> list[str]:
+def ledger_blocks(run: Run) -> list[str]:
     ours = run.energy_kwh.model_dump()
     header: tuple[str, ...] = ("Energy", "This run (kWh)")
     rows: list[tuple[object, ...]] = [(_TERMS[term], ours[term]) for term in _TERMS if ours[term]]
