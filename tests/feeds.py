@@ -39,7 +39,9 @@ def line_in(timezone="UTC", **arguments):
 
 def snapshot(made_s, updates=(), vehicles=()):
     """Each update and vehicle is a dict of its protobuf fields."""
-    entities = [{"trip_update": each} for each in updates] + [{"vehicle": each} for each in vehicles]
+    entities = [{"trip_update": each} for each in updates] + [
+        {"vehicle": each} for each in vehicles
+    ]
     return gtfs.FeedMessage(
         header={"gtfs_realtime_version": "2.0", "timestamp": made_s},
         entity=[{"id": str(number), **each} for number, each in enumerate(entities)],

@@ -15,21 +15,22 @@ from metrotwin_services.cli.serving import DEFAULT_SPEED
 if TYPE_CHECKING:
     from fastapi import FastAPI
 
-    from metrotwin.model.scenario import Scenario
+    from metrotwin.formats.feeds.content import FeedReader
     from metrotwin_services.bus.interface import Bus
-    from metrotwin_services.feeds.service import FeedService
-    from metrotwin_services.feeds.sources import Source
+    from metrotwin_services.feeds.live import LiveFeed, Source
+    from metrotwin_services.feeds.playback import Playback
 
 POLL_EVERY_S = 10.0
+LEAST_POLL_S = 0.1
 
 _PANEL = "Following a real line"
 _URL = re.compile(r"https?://", re.IGNORECASE)
 _TOPIC = re.compile(r"kafka(?::([\w.-]{1,249}))?", re.ASCII)
 
 
-def _checked_interval(every_s: float) -> float:
-    if not 0.1 <= every_s <= 3600:
-        raise typer.BadParameter("must be from 0.1 to 3600")
+def _checked_interval(every_s: float | None) -> float | None:
+    if every_s is not None and not LEAST_POLL_S <= every_s <= 3600:
+        raise typer.BadParameter(f"must be from {LEAST_POLL_S} to 3600")
     return every_s
 
 
@@ -53,12 +54,12 @@ HeaderOption = Annotated[
     ),
 ]
 EveryOption = Annotated[
-    float,
+    float | None,
     typer.Option(
         "--feed-every",
         metavar="S",
         callback=_checked_interval,
-        help="Seconds between polls.",
+        help="Seconds between polls. Default: 10, divided by any --speed.",
         rich_help_panel=_PANEL,
     ),
 ]
@@ -67,10 +68,14 @@ EveryOption = Annotated[
 class FeedOptions(NamedTuple):
     sources: Sequence[str]
     headers: Sequence[str] | None
-    every_s: float
+    every_s: float | None
     columns: list[str] | None
     kafka: str | None
     kafka_config: Path | None
+
+    def check(self) -> None:
+        if not self.sources and (self.headers or self.every_s or self.columns):
+            raise InputError("--feed-header, --feed-every and --column go with --feed")
 
 
 def open_feed(
@@ -81,22 +86,29 @@ def open_feed(
     speed: float | None,
     duration_s: int | None,
     out: Path | None,
-) -> "FeedService":
+) -> "LiveFeed | Playback":
     import metrotwin
+    from metrotwin.formats.feeds.content import FeedReader
+    from metrotwin.formats.feeds.recording import Recording
     from metrotwin.formats.output import prepare_folder
-    from metrotwin_services.feeds.service import FeedService
+    from metrotwin_services.feeds.live import LiveFeed
+    from metrotwin_services.feeds.playback import Playback
 
     if len(scenarios or ()) > 1:
         raise InputError("a feed belongs to one line, but several scenarios are given")
     if timetable:
         raise InputError("a feed is matched to the scenario's own times", place="--timetable")
-    scenario = metrotwin.read_scenario(*(scenarios or ()))
-    if speed is None and _recordings(options):
-        speed = DEFAULT_SPEED
-    sources = _sources(scenario, options, speed)
+    scenario = metrotwin.read_scenario(scenarios[0] if scenarios else "yizhuang")
+    reader = FeedReader(scenario, parse_columns(options.columns))
+    feed: LiveFeed | Playback
+    if paths := _recordings(options.sources):
+        feed = Playback(bus, scenario, Recording(paths, reader), speed or DEFAULT_SPEED, duration_s)
+    else:
+        sources = [*_pollers(options, reader, speed), *_topics(options, scenario.name)]
+        feed = LiveFeed(bus, scenario, sources, speed, duration_s)
     if out:
         prepare_folder(out)
-    return FeedService(bus, scenario, sources, speed, duration_s)
+    return feed
 
 
 def guard(app: "FastAPI", host: str) -> None:
@@ -108,52 +120,47 @@ def guard(app: "FastAPI", host: str) -> None:
     app.add_middleware(Guard, token=token)
 
 
-def sum_up(feed: "FeedService", out: Path | None, as_json: bool) -> None:
+def sum_up(feed: "LiveFeed | Playback", out: Path | None, as_json: bool) -> None:
     import metrotwin
 
-    run = feed.line.finish()
+    run = feed.follower.line.finish()
     if out:
         metrotwin.write_run(out, run)
     print_observed(run.summary, as_json, out and out / "report.html")
 
 
-def _recordings(options: FeedOptions) -> list[str]:
-    live = (each for each in options.sources if _URL.match(each) or _TOPIC.fullmatch(each))
-    paths = set(options.sources) - {"post", *live}
+def _recordings(sources: Sequence[str]) -> list[str]:
+    """Events by POST are always taken from a live line, so `post` adds nothing."""
+    live = [
+        each for each in sources if _URL.match(each) or _TOPIC.fullmatch(each) or each == "post"
+    ]
+    paths = [each for each in sources if each not in live]
     if any("://" in path for path in paths):  # it is not quoted, as it may hold a key
         raise InputError("a URL must start with http:// or https://", place="--feed")
-    return sorted(paths)
+    if paths and live:
+        raise InputError("a recording cannot be mixed with a live source", place="--feed")
+    return paths
 
 
-def _sources(scenario: "Scenario", options: FeedOptions, speed: float | None) -> "list[Source]":
-    """Events by POST are always taken, so `post` adds no source."""
-    from metrotwin.formats.feeds.content import FeedReader
-    from metrotwin.formats.feeds.recording import Recording
+def _pollers(options: FeedOptions, reader: "FeedReader", speed: float | None) -> "list[Source]":
     from metrotwin_services.feeds.polling import Poller, parse_headers
-    from metrotwin_services.feeds.sources import Playback
 
-    reader = FeedReader(scenario, parse_columns(options.columns))
-    if paths := _recordings(options):
-        if len(paths) < len(set(options.sources)):
-            raise InputError("a recording cannot be mixed with a live source", place="--feed")
-        return [Playback(Recording(paths, reader), speed or DEFAULT_SPEED)]
     secret = filter(str.strip, os.environ.get("METROTWIN_FEED_HEADERS", "").splitlines())
     headers = parse_headers([*secret, *(options.headers or ())])
-    sources: list[Source] = []
-    for source in options.sources:
-        if _URL.match(source):
-            sources.append(Poller(source, headers, options.every_s, reader))
-        elif topic := _TOPIC.fullmatch(source):
-            sources.append(_topic(topic[1], scenario, options))
-    return sources
+    every_s = options.every_s or max(LEAST_POLL_S, POLL_EVERY_S / max(1.0, speed or 1.0))
+    return [Poller(url, headers, every_s, reader) for url in options.sources if _URL.match(url)]
 
 
-def _topic(name: str | None, scenario: "Scenario", options: FeedOptions) -> "Source":
+def _topics(options: FeedOptions, line: str) -> "list[Source]":
     from metrotwin.model.feed_event import EVENT_TOPIC
+
+    names = [topic[1] or EVENT_TOPIC for topic in map(_TOPIC.fullmatch, options.sources) if topic]
+    if not names:
+        return []
+    if options.kafka is None:
+        raise InputError("a topic needs --kafka HOST:PORT", place="--feed")
     from metrotwin_services.bus.kafka.settings import read_settings
     from metrotwin_services.feeds.topic import EventTopic
 
-    if options.kafka is None:
-        raise InputError("a topic needs --kafka HOST:PORT", place="--feed")
     settings = read_settings(options.kafka, options.kafka_config)
-    return EventTopic(settings, name or EVENT_TOPIC, scenario.name)
+    return [EventTopic(settings, name, line) for name in names]

@@ -1,12 +1,13 @@
 """`metrotwin live`."""
 
 import time
+from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from metrotwin.model.errors import InputError
-from metrotwin_services.cli import serving
+from metrotwin_services.cli import following, serving
 from metrotwin_services.cli.output import (
     JsonOption,
     OutOption,
@@ -14,6 +15,7 @@ from metrotwin_services.cli.output import (
     stderr,
     stdout,
 )
+from metrotwin_services.cli.replay import ColumnOption
 
 if TYPE_CHECKING:
     from metrotwin_services.bus.interface import Bus
@@ -24,7 +26,7 @@ CONNECT_S = 20
 
 def live(
     scenarios: serving.ScenariosArgument = None,
-    speed: serving.SpeedOption = 10,
+    speed: serving.SpeedOption = None,
     seed: serving.SeedOption = 1,
     duration: serving.DurationOption = None,
     timetable: TimetableOption = None,
@@ -36,34 +38,56 @@ def live(
         str | None, typer.Option(metavar="HOST:PORT", help="Pass the messages through Kafka.")
     ] = None,
     kafka_config: serving.KafkaConfigOption = None,
+    feed: following.FeedOption = None,
+    feed_header: following.HeaderOption = None,
+    feed_every: following.EveryOption = None,
+    column: ColumnOption = None,
     out: OutOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Run the twin, the optimizers and the dashboard, until the timetable ends or Ctrl-C."""
+    """Run the twin, the optimizers and the dashboard, until the timetable ends or Ctrl-C.
+
+    With --feed, follow a real line instead of simulating one.
+    """
     from contextlib import closing
 
     from metrotwin_services.host import Host
     from metrotwin_services.logs import log_as_text
-    from metrotwin_services.process import run_parts
+    from metrotwin_services.process import Part, run_parts
     from metrotwin_services.registry import LISTENERS
     from metrotwin_services.twin import TwinService
     from metrotwin_services.web import WebServer, add_readiness, listen, url_of
 
+    options = following.FeedOptions(
+        feed or (), feed_header, feed_every, column, kafka, kafka_config
+    )
+    options.check()
     log_as_text()
     with listen(host, port) as listening, closing(serving.open_bus(kafka, kafka_config)) as bus:
         dashboard = serving.open_dashboard(bus, host, history, retention_days)
         add_readiness(dashboard.app, bus)
-        lines = serving.open_lines(scenarios, seed, timetable, out)
-        twin = TwinService(bus, lines, speed, duration)
+        part: Part
+        if feed:
+            part = followed = following.open_feed(
+                bus, scenarios, options, timetable, speed, duration, out
+            )
+            dashboard.app.include_router(followed.router)
+            doing = f"Following {followed.follower.line.plan.line}"
+            speed, sum_up = followed.follower.speed, partial(following.sum_up, followed)
+        else:
+            lines = serving.open_lines(scenarios, seed, timetable, out)
+            speed, sum_up = speed or serving.DEFAULT_SPEED, partial(serving.sum_up, lines)
+            part = TwinService(bus, lines, speed, duration)
+            doing = f"Running {', '.join(line.plan.line for line in lines)}"
         hosts = [Host(service, bus) for service in LISTENERS.values()]
         _wait_for(bus)
-        names = ", ".join(line.plan.line for line in lines)
-        notice = f"Running {names} at {speed:g}× real time. Ctrl-C stops it.\n{url_of(listening)}"
+        pace = "in" if speed == 1 else f"at {speed:g}×"
+        notice = f"{doing} {pace} real time. Ctrl-C stops it.\n{url_of(listening)}"
         run_parts(
-            [twin, *hosts, dashboard, WebServer(dashboard.app, listening)],
+            [part, *hosts, dashboard, WebServer(dashboard.app, listening)],
             on_start=lambda: (stderr if as_json else stdout).print(notice, soft_wrap=True),
         )
-    serving.sum_up(lines, out, as_json)
+    sum_up(out, as_json)
 
 
 def _wait_for(bus: "Bus") -> None:

@@ -7,8 +7,9 @@ from typing import Annotated
 import typer
 
 from metrotwin.model.errors import InputError
-from metrotwin_services.cli import serving
+from metrotwin_services.cli import following, serving
 from metrotwin_services.cli.output import JsonOption, OutOption, TimetableOption
+from metrotwin_services.cli.replay import ColumnOption
 from metrotwin_services.process import Part, run_parts, stoppable
 
 log = logging.getLogger(__name__)
@@ -37,16 +38,20 @@ def service(
             help="Listen on this port. Default: 8000 for the dashboard, and otherwise a free one.",
         ),
     ] = None,
-    speed: serving.SpeedOption = 10,
+    speed: serving.SpeedOption = None,
     seed: serving.SeedOption = 1,
     duration: serving.DurationOption = None,
     timetable: TimetableOption = None,
+    feed: following.FeedOption = None,
+    feed_header: following.HeaderOption = None,
+    feed_every: following.EveryOption = None,
+    column: ColumnOption = None,
     out: OutOption = None,
     as_json: JsonOption = False,
     history: serving.HistoryOption = None,
     retention_days: serving.RetentionOption = 30,
 ) -> None:
-    """Run one service as its own process, on Kafka. Only the twin is given scenarios."""
+    """Run one service as its own process, on Kafka. Only twin and feed are given scenarios."""
     from metrotwin.model.base import suggestion
     from metrotwin_services.host import Host
     from metrotwin_services.logs import log_as_json
@@ -54,21 +59,32 @@ def service(
     from metrotwin_services.twin import TwinService
     from metrotwin_services.web import WebServer, add_readiness, listen, plain_app, url_of
 
-    names = ("twin", *LISTENERS, "dashboard")
+    names = ("twin", "feed", *LISTENERS, "dashboard")
     if name not in names:
         raise InputError(f"there is no service {name!r}{suggestion(name, names)}")
-    if name != "twin" and (scenarios or timetable or duration or out):
-        cause = "scenarios, --timetable, --duration and --out are for the twin"
+    if name not in ("twin", "feed") and (scenarios or timetable or duration or out):
+        cause = "scenarios, --timetable, --duration and --out are for the twin or the feed"
         raise InputError(f"{cause}; the {name} learns its lines from Kafka")
+    if feed and name != "feed":
+        raise InputError(f"is for the feed service, not the {name}", place="--feed")
+    sources = (feed or ["kafka"]) if name == "feed" else []
+    options = following.FeedOptions(sources, feed_header, feed_every, column, kafka, kafka_config)
+    options.check()
     if port is None:
         port = serving.DASHBOARD_PORT if name == "dashboard" else 0
     log_as_json(name)
     with listen(host, port) as listening, closing(serving.open_bus(kafka, kafka_config)) as bus:
-        app, lines = plain_app(), []
+        app, lines, followed = plain_app(), [], None
         part: Part
         if name == "twin":
             lines = serving.open_lines(scenarios, seed, timetable, out)
-            part = TwinService(bus, lines, speed, duration)
+            part = TwinService(bus, lines, speed or serving.DEFAULT_SPEED, duration)
+        elif name == "feed":
+            following.guard(app, host)
+            part = followed = following.open_feed(
+                bus, scenarios, options, timetable, speed, duration, out
+            )
+            app.include_router(followed.router)
         elif name == "dashboard":
             part = dashboard = serving.open_dashboard(bus, host, history, retention_days)
             app = dashboard.app
@@ -81,4 +97,6 @@ def service(
         )
     if lines:
         serving.sum_up(lines, out, as_json)
+    if followed:
+        following.sum_up(followed, out, as_json)
     log.info("stopped")

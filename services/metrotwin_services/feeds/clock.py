@@ -25,10 +25,6 @@ class FeedClock:
         self._is_real = not self._is_rehearsal
 
     @property
-    def speed(self) -> float:
-        return self._speed
-
-    @property
     def now_s(self) -> float:
         return self._set_to_s + (self._real_s() - self._set_at_s) * self._speed
 
@@ -43,7 +39,7 @@ class FeedClock:
         ahead_s = made_s - self.now_s
         fits = -JUMP_S <= ahead_s <= (SKEW_S if self._is_real else JUMP_S)
         if fits and (is_now or not is_first):
-            if ahead_s > 0 and not self._is_real:
+            if made_s > self._set_to_s and not self._is_real:
                 self._set(made_s)
             return "take"
         odd_s, self._odd_s = self._odd_s, made_s

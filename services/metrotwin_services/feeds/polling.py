@@ -11,7 +11,7 @@ import httpx
 from metrotwin.formats.feeds.content import MAX_FEED_BYTES, FeedReader
 from metrotwin.model.errors import InputError
 from metrotwin.model.observation import Delivery, Fault, failed
-from metrotwin_services.feeds.sources import Deliver
+from metrotwin_services.feeds.live import Deliver
 from metrotwin_services.guard import is_loopback
 
 TIMEOUT_S = 10.0

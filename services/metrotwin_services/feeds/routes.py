@@ -14,13 +14,11 @@ from metrotwin.model.observation import Delivery, Fault
 FAULTS_LISTED = 20
 
 
-def feed_router(
-    line: str, post: Callable[[list[Delivery]], bool], offer: Callable[[], Offer]
-) -> APIRouter:
+def event_routes(line: str, post: Callable[[list[Delivery]], bool]) -> APIRouter:
     """`post` says whether it had room for the deliveries."""
-    router = APIRouter(prefix="/api")
+    router = APIRouter(tags=["feed"])
 
-    @router.post("/events", status_code=202, summary="Take one event, or a list of them")
+    @router.post("/api/events", status_code=202, summary="Take one event, or a list of them")
     async def events(request: Request) -> JSONResponse:
         deliveries = await run_in_threadpool(read_json_events, await request.body(), "body", line)
         if not post(deliveries):
@@ -31,11 +29,17 @@ def feed_router(
         answer = {"accepted": accepted, "rejected": len(faults), "faults": faults[:FAULTS_LISTED]}
         return JSONResponse(answer, 400 if faults and not accepted else 202)
 
-    @router.get("/advice", summary="The advice that can still be followed")
+    return router
+
+
+def advice_routes(offer: Callable[[], Offer]) -> APIRouter:
+    router = APIRouter(tags=["feed"])
+
+    @router.get("/api/advice", summary="The advice that can still be followed")
     def advice() -> dict[str, Any]:
         return advice_json(offer())
 
-    @router.get("/advice.pb", summary="The same as GTFS-Realtime trip updates")
+    @router.get("/api/advice.pb", summary="The same as GTFS-Realtime trip updates")
     def advice_as_gtfs_realtime() -> Response:
         return Response(advice_gtfs_realtime(offer()), media_type="application/x-protobuf")
 

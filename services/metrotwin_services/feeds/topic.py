@@ -13,7 +13,7 @@ from metrotwin.simulation.observed.line import STALE_S
 from metrotwin_services.bus.kafka.link import Link
 from metrotwin_services.bus.kafka.records import CONSUMER_CONFIG
 from metrotwin_services.bus.kafka.settings import KafkaSettings
-from metrotwin_services.feeds.sources import Deliver
+from metrotwin_services.feeds.live import Deliver
 
 _POLL_MS = 250
 _LOOK_AGAIN_S = 2.0

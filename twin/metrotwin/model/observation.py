@@ -16,9 +16,10 @@ class Timing(NamedTuple):
     at_s: int | None = None
     delay_s: int | None = None
     """Against the timetable; used if there is no `at_s`."""
-    kind: Literal["actual", "expected", "either"] = "actual"
-    """`either` is a prediction until the report is `uncertainty_s` past it, and then a fact."""
+    is_actual: bool = True
+    """If not, it is a prediction until a report is `uncertainty_s` past it."""
     uncertainty_s: int = 0
+    """With any, the event counts as inferred, not as timed."""
 
 
 class Call(NamedTuple):

@@ -92,7 +92,7 @@ def _timing(event: Any) -> Timing | None:
     at_s, delay_s = event.time if is_moment(event.time) else None, _given(event, "delay")
     if at_s is None and delay_s is None:
         return None
-    return Timing(at_s, delay_s, "either", max(0, event.uncertainty))
+    return Timing(at_s, delay_s, is_actual=False, uncertainty_s=max(0, event.uncertainty))
 
 
 def _position(vehicle: Any, made_s: int) -> Observation:

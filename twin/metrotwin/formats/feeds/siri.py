@@ -19,6 +19,8 @@ from metrotwin.model.service_day import day_origin_s
 
 MAX_DEPTH = 64
 MAX_ELEMENTS = 1_000_000
+EXPECTED_WITHIN_S = 60
+"""SIRI states no uncertainty, and some producers never send actual times."""
 
 _CALLS = ("RecordedCall", "PreviousCall", "MonitoredCall", "EstimatedCall", "OnwardCall")
 _TRIP_IDS = (
@@ -85,8 +87,9 @@ def _observation(record: Element, made_s: int, zone: ZoneInfo) -> Observation:
         standing = "cancelled"
     elif _flag(journey, "ExtraJourney"):
         standing = "added"
+    recorded_s = _moment(journey, "LocationRecordedAtTime", zone)
     return Observation(
-        at_s=min(made_s, _moment(record, "RecordedAtTime", zone) or made_s),
+        at_s=min(made_s, recorded_s or _moment(record, "RecordedAtTime", zone) or made_s),
         trip=next(filter(None, (_text(journey, path) for path in _TRIP_IDS)), ""),
         vehicle=_text(journey, "VehicleRef"),
         route=_text(journey, "LineRef"),
@@ -127,7 +130,8 @@ def _timing(call: Element, event: str, zone: ZoneInfo) -> Timing | None:
         return Timing(actual_s)
     if expected_s := _moment(call, f"Expected{event}Time", zone):
         # A recorded call has been made, even if nobody timed it.
-        return Timing(expected_s, kind="either" if call.tag == "RecordedCall" else "expected")
+        uncertainty_s = 1 if call.tag == "RecordedCall" else EXPECTED_WITHIN_S
+        return Timing(expected_s, is_actual=False, uncertainty_s=uncertainty_s)
     return None
 
 
@@ -136,11 +140,12 @@ def _place(journey: Element) -> Place:
     longitude = _text(journey, "VehicleLocation/Longitude")
     stop, at_stop = _text(journey, "MonitoredCall/StopPointRef"), "MonitoredCall/VehicleAtStop"
     stopped = _flag(journey, at_stop)
-    # Producers differ on whether a moving vehicle's monitored call is its last stop or its next.
-    has_left = bool(_text(journey, "MonitoredCall/ActualDepartureTime"))
-    has_come = bool(_text(journey, "MonitoredCall/ActualArrivalTime"))
-    if not stopped and (has_left or has_come):
+    # A moving vehicle's monitored call is its last stop, says the schema. Many give its next.
+    has_been = any(_text(journey, f"MonitoredCall/Actual{e}Time") for e in ("Arrival", "Departure"))
+    if not stopped and has_been:
         stop, stopped = "", None
+    elif not stopped:
+        stopped = False if _text(journey, "MonitoredCall/ExpectedArrivalTime") else None
     return Place(
         stop=stop,
         stopped=stopped,

@@ -1,4 +1,4 @@
-"""What calls and positions say about a journey's events. A prediction alone makes none happen."""
+"""What calls and positions say about a journey's events."""
 
 import math
 from collections.abc import Sequence
@@ -19,16 +19,19 @@ def take_calls(journey: Journey, calls: Sequence[Call], now_s: int) -> None:
     for call in calls:
         _take_timing(journey.arrival(call.stop), call.arrival, now_s)
         _take_timing(journey.departure(call.stop), call.departure, now_s)
+    for evidence in journey.events if calls else ():
+        evidence.presumed = evidence.trusted_from_s <= now_s
 
 
 def _take_timing(evidence: Evidence, timing: Timing | None, now_s: int) -> None:
     if timing is None or timing.at_s is None:
         return
-    is_past = timing.kind == "either" and timing.at_s + timing.uncertainty_s <= now_s
-    if timing.kind == "actual" or is_past:
+    if timing.uncertainty_s:
+        evidence.trusted_from_s = timing.at_s + timing.uncertainty_s
+    elif timing.is_actual or timing.at_s <= now_s:
         evidence.stated_s = timing.at_s
-    elif timing.kind == "either":
-        evidence.stated_s = None  # the feed has thought again
+    else:
+        evidence.stated_s, evidence.trusted_from_s = None, math.inf  # the feed has thought again
     if not evidence.passed:
         evidence.guess_s = timing.at_s
 

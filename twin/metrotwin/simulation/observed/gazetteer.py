@@ -50,9 +50,8 @@ class Gazetteer:
         """None if the feed or the scenario names no route. A prefix such as `NET:` is allowed."""
         if not (route and self._routes):
             return None
-        return not self._routes.isdisjoint(
-            {route.casefold(), re.split("[:_]", route.casefold())[-1]}
-        )
+        names = {route.casefold(), *route.casefold().split("$")}  # some hubs join two ids so
+        return not self._routes.isdisjoint(names | {re.split("[:_]", name)[-1] for name in names})
 
     def track_between(self, origin: str, destination: str) -> Direction:
         return "up" if self.line.order[destination] > self.line.order[origin] else "down"

@@ -26,6 +26,10 @@ class Evidence:
     """The time that the feed gave for it afterwards."""
     guess_s: float | None = None
     """A prediction, or what positions suggest."""
+    trusted_from_s: float = math.inf
+    """When its prediction, if that is a rough one, will be taken to have come true."""
+    presumed: bool = False
+    """That time has come, and the feed has not moved the prediction."""
     passed: bool = False
     """The train has been seen beyond it."""
     seen_closely: bool = False
@@ -39,7 +43,8 @@ class Evidence:
 
     @property
     def has_happened(self) -> bool:
-        return self.passed or self.is_stated
+        is_presumed = self.presumed and self.guess_s is not None and self.guess_s >= self.pending_s
+        return self.passed or self.is_stated or is_presumed
 
     @property
     def is_timed(self) -> bool:

@@ -87,7 +87,7 @@ def _with_delays(journey: Journey, calls: list[Call], report: Observation) -> li
     given = {call.stop: call for call in calls}
     carried = None
     if not calls and abs(report.delay_s or 0) <= MAX_AHEAD_S:
-        carried = Timing(delay_s=report.delay_s, kind="either")
+        carried = Timing(delay_s=report.delay_s, is_actual=False)
     timed = []
     for event in range(len(journey.events)):
         station, planned_s = journey.trip.station_of(event), journey.planned_s(event)

@@ -1,0 +1,53 @@
+"""The feed service on a recording. A slow machine slows the clock, and changes no result."""
+
+import threading
+import time
+from contextlib import closing
+
+from metrotwin.formats.feeds.recording import Recording
+from metrotwin.model.scenario import Scenario
+from metrotwin_services.bus.interface import Bus
+from metrotwin_services.feeds.follower import Follower
+from metrotwin_services.feeds.routes import advice_routes
+from metrotwin_services.host import POLL_S
+from metrotwin_services.twin import CATCH_UP_S
+
+
+class Playback:
+    """Runs for `duration_s` of the line's time, or else until the feed has ended and gone stale."""
+
+    def __init__(
+        self,
+        bus: Bus,
+        scenario: Scenario,
+        recording: Recording,
+        speed: float,
+        duration_s: int | None = None,
+    ):
+        self._recording, self._due_at_s = recording, 0.0
+        self.follower = Follower(bus, scenario, recording.moments_s[0], speed, duration_s)
+        self.router = advice_routes(lambda: self.follower.offer)
+
+    def run(self, stop: threading.Event) -> None:
+        follower = self.follower
+        with self._recording, closing(follower):
+            follower.open()
+            for delivery in self._recording:
+                while follower.moment_s < (delivery.made_s or 0):
+                    if not self._step(stop):
+                        return
+                follower.line.take(delivery)
+            while self._step(stop) and (follower.left_s or not follower.line.is_stale):
+                pass
+
+    def _step(self, stop: threading.Event) -> bool:
+        """Publish the next second when it falls due. False if the run is over instead."""
+        follower = self.follower
+        self._due_at_s = max(self._due_at_s + 1 / follower.speed, time.monotonic() - CATCH_UP_S)
+        while (wait_s := self._due_at_s - time.monotonic()) > 0 and not stop.is_set():
+            stop.wait(min(wait_s, POLL_S))
+            follower.attend()
+        if stop.is_set() or follower.left_s == 0:
+            return False
+        follower.step()
+        return True
