@@ -113,7 +113,8 @@ def lay_out(
     curve_permil = train.resistance.curve_permil_m * curvatures.mean_behind(
         middle_m, train.length_m
     )
-    ms2_per_permil = GRAVITY_MS2 * (train.mass_t + load_t) / train.effective_mass_kg(load_t)
+    weighing_t = train.mass_t + train.carried_t(load_t)
+    ms2_per_permil = GRAVITY_MS2 * weighing_t / train.effective_mass_kg(load_t)
     return Course(
         distance_m,
         grade_ms2=(climb_permil + curve_permil) * ms2_per_permil,

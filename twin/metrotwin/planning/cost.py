@@ -15,6 +15,7 @@ from metrotwin.model.train import Style
 from metrotwin.planning.limits import Bounds
 from metrotwin.planning.request import PlanRequest
 from metrotwin.power.supply import Supply
+from metrotwin.storage.unmanaged import with_store_kw
 
 Floats = NDArray[np.float64]
 
@@ -38,7 +39,8 @@ class Demand(NamedTuple):
 def line_power_kw(leg: Leg, run_s: int, style: Style) -> Floats:
     """What a train asks of the line in each second of a run. Every planner takes it from here."""
     seconds = leg.seconds(run_s, style)
-    return seconds.traction_kw - seconds.regenerated_kw + leg.train.auxiliary_kw
+    own_kw = seconds.traction_kw - seconds.regenerated_kw + leg.train.auxiliary_kw
+    return with_store_kw(leg.train, own_kw)
 
 
 def supplied_kwh(bounds: Bounds, timetable: Timetable) -> float:
