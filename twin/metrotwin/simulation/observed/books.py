@@ -7,6 +7,7 @@ from metrotwin.model.network import Network
 from metrotwin.simulation.metering import Metering
 from metrotwin.simulation.motion import Motion
 from metrotwin.simulation.observed.journey import Drive, Journey
+from metrotwin.storage.store import store_of
 
 
 class FollowedTrain:
@@ -18,19 +19,21 @@ class FollowedTrain:
         self._time_s = self._event = self._due_s = 0
         self._is_moving = False
         self.trip = journey.trip
-        self.auxiliary_kw = journey.pattern.legs[0].train.auxiliary_kw
+        train = journey.pattern.legs[0].train
+        self.auxiliary_kw, self.store = train.auxiliary_kw, store_of(train.storage, None)
         self.position_m = self.speed_ms = self.traction_kw = self.regenerated_kw = 0.0
         self.shortfall_kw = 0.0
 
     @property
     def power_kw(self) -> float:
-        return self.traction_kw + self.auxiliary_kw - self.regenerated_kw
+        store_kw = self.store.asked_kw if self.store else 0.0
+        return self.traction_kw + self.auxiliary_kw - self.regenerated_kw + store_kw
 
     def move_to(self, time_s: int) -> None:
         journey = self._journey
         if journey.trip is not self.trip:
             self.trip, self._driving = journey.trip, None
-        times_s, drives = journey.course
+        times_s, _, drives = journey.course
         drive = next((each for each in reversed(drives) if each.start_s <= time_s), None)
         self._event = 2 * drive.leg + 1 if drive else next(iter(times_s))
         self._due_s = drive.end_s if drive else times_s[self._event]
@@ -48,7 +51,8 @@ class FollowedTrain:
         reached_s = self._time_s
         if self._driving is None or self._driving[0] != drive:
             leg = self._journey.pattern.legs[drive.leg]
-            self._driving, reached_s = (drive, Motion(leg, drive.run_s, "standard")), drive.start_s
+            self._driving = drive, Motion(leg, leg.profile(drive.run_s), "standard")
+            reached_s = drive.start_s
         motion = self._driving[1]
         for _ in range(time_s - reached_s):
             motion.advance(0.0)  # the real train kept its times, whatever our supply would allow

@@ -79,14 +79,14 @@ def take_status(
     done = 2 * stop if stopped else max(0, 2 * stop - 1)
     if position_m is not None and done % 2:
         _time_leg(journey, done // 2, position_m, now_s)
-    if done and not (evidence := journey.events[done - 1]).passed:
+    if done and not (evidence := journey.events[done - 1]).seen_passed:
         earliest_s = max(journey.seen_s, now_s - gap_s)
         if evidence.guess_s is None or not earliest_s <= evidence.guess_s <= now_s:
             usual_s = journey.pattern.step_s(done) if done < len(journey.events) else 0
             evidence.guess_s = now_s - min(now_s - earliest_s, max(usual_s, CLOSE_REPORTS_S)) / 2
-        evidence.passed = True
+        evidence.passed = evidence.seen_passed = True
         evidence.seen_closely = math.isfinite(evidence.pending_s) and gap_s <= CLOSE_REPORTS_S
-    if done < len(journey.events) and not journey.events[done].passed:
+    if done < len(journey.events) and not journey.events[done].seen_passed:
         journey.events[done].pending_s = now_s
 
 

@@ -31,7 +31,9 @@ class Evidence:
     presumed: bool = False
     """That time has come, and the feed has not moved the prediction."""
     passed: bool = False
-    """The train has been seen beyond it."""
+    """The train is known to be beyond it."""
+    seen_passed: bool = False
+    """Its status has said so, which outranks a list of its calls."""
     seen_closely: bool = False
     """Positions shortly before and after it fix its guess."""
     pending_s: float = -math.inf
@@ -73,6 +75,8 @@ class Course(NamedTuple):
 
     times_s: dict[int, int]
     """Of the events that have happened, from the first that was followed."""
+    timed: set[int]
+    """Those of them whose times were reported or closely seen, not inferred."""
     drives: list[Drive]
     """The last may still be under way."""
 
@@ -133,8 +137,10 @@ class Journey:
     @property
     def course(self) -> Course:
         if self._course is None:
-            times_s = self._times_s()
-            self._course = Course(times_s, self._drives(times_s))
+            known_s = self._known_s()
+            times_s = self._filled_in(known_s)
+            timed = {e for e in known_s if self.events[e].is_timed}
+            self._course = Course(times_s, timed, self._drives(times_s))
         return self._course
 
     @property
@@ -143,7 +149,7 @@ class Journey:
 
     def span_s(self, patience_s: int = 0) -> range:
         """When it is on the line. Short of its end, it stands for a while after its last report."""
-        times_s, drives = self.course
+        times_s, _, drives = self.course
         if not times_s:
             return range(0)
         start_s = next(iter(times_s.values()))
@@ -155,11 +161,10 @@ class Journey:
 
     def measured_step_s(self, event: int) -> int | None:
         """The run or dwell that ends in this event, if both its ends were timed, not inferred."""
-        times_s = self.course.times_s
-        if not (event in times_s and event - 1 in times_s):
-            return None
-        is_timed = self.events[event - 1].is_timed and self.events[event].is_timed
-        return (times_s[event] - times_s[event - 1] or None) if is_timed else None
+        times_s, timed, _ = self.course
+        return (
+            (times_s[event] - times_s[event - 1] or None) if {event - 1, event} <= timed else None
+        )
 
     def planned_s(self, event: int) -> int | None:
         station = self.trip.station_of(event)
@@ -173,12 +178,25 @@ class Journey:
         planned_s = self.planned_s(event)
         return 0 if planned_s is None else time_s - planned_s
 
-    def _times_s(self) -> dict[int, int]:
-        known_s: dict[int, float] = {}
-        latest_s = -math.inf
-        for event, evidence in enumerate(self.events):
-            if evidence.has_happened and evidence.time_s is not None:
-                latest_s = known_s[event] = max(latest_s, evidence.time_s)
+    def _known_s(self) -> dict[int, float]:
+        """In order. A time later than the next two is wrong, and one that is too early is raised."""
+        given = [
+            (event, evidence.time_s)
+            for event, evidence in enumerate(self.events)
+            if evidence.has_happened and evidence.time_s is not None
+        ]
+        known_s, latest_s = {}, -math.inf
+        for index, (event, time_s) in enumerate(given):
+            # Logs often run a layover into the first departure, so one witness will do there.
+            witnesses = 2 if event else 1
+            if sum(s < time_s for _, s in given[index + 1 : index + 1 + witnesses]) < witnesses:
+                latest_s = known_s[event] = max(latest_s, time_s)
+        return known_s
+
+    def _filled_in(self, given_s: dict[int, float]) -> dict[int, int]:
+        known_s = dict(given_s)
+        if 1 in known_s and 0 not in known_s:
+            known_s = {0: known_s[1] - self.pattern.step_s(1)} | known_s
         for before, after in list(pairwise(known_s)):
             if after > before + 1:
                 known_s |= self._between(before, after, known_s[before], known_s[after])

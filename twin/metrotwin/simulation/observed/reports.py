@@ -7,6 +7,7 @@ from metrotwin.simulation.observed.journey import Journey
 
 MAX_AHEAD_S = 6 * 3600
 """A time or a delay further than this from its report is not believed."""
+LEAST_STOP_S = 10
 
 
 def on_the_line(report: Observation, gazetteer: Gazetteer, origin_s: int) -> Observation:
@@ -70,13 +71,25 @@ def _apply_calls(journey: Journey, report: Observation, gazetteer: Gazetteer) ->
         for call in report.calls
     )
     calls = [call for call in named if call.stop]
-    stops = [call.stop for call in calls if not call.skipped]
+    stops = [call.stop for call in calls if not (call.skipped or _is_pass(journey, call))]
     journey.call_at(stops, skipped={call.stop for call in calls if call.skipped} - set(stops))
     timed = _with_delays(journey, [call for call in calls if not call.skipped], report)
     evidence.take_calls(journey, timed, report.at_s)
     if report.lists_remaining_calls and stops:
         evidence.take_list_start(journey, min(stops, key=journey.stop_of.__getitem__), report.at_s)
         journey.listed_s = report.at_s
+
+
+def _is_pass(journey: Journey, call: Call) -> bool:
+    """Logs time trains through stations, too. One that the trip runs through needs a dwell."""
+    timings = [timing for timing in (call.arrival, call.departure) if timing]
+    if call.stop in journey.stop_of or not (timings and all(each.is_actual for each in timings)):
+        return False
+    came_s = call.arrival.at_s if call.arrival else journey.arrival(call.stop).stated_s
+    left_s = call.departure.at_s if call.departure else None
+    has_stood = came_s is not None and left_s is not None and left_s - came_s >= LEAST_STOP_S
+    stations = journey.trip.stations
+    return not has_stood and call.stop in journey.line.route(stations[0], stations[-1])
 
 
 def _with_delays(journey: Journey, calls: list[Call], report: Observation) -> list[Call]:

@@ -79,7 +79,7 @@ def _events(journeys: Sequence[Journey]) -> dict[str, Any]:
         "cancelled_trips": sum(journey.cancelled for journey in journeys),
         "arrivals": sum(event % 2 for _, event in events),
         "departures": sum(1 - event % 2 for _, event in events),
-        "inferred_events": sum(not journey.events[event].is_timed for journey, event in events),
+        "inferred_events": sum(event not in journey.course.timed for journey, event in events),
         "timed_runs": len(runs_s),
         "runs_too_quick": sum(run_s < fastest_s for run_s, fastest_s in runs_s),
         "median_delay_s": median(delays_s) if delays_s else None,

@@ -19,6 +19,8 @@ MAX_FEED_TRIPS = 200_000
 MAX_UNSCHEDULED = 10_000
 WAITING_REPORTS = 20
 MAX_NAME = 200
+STRAY_STOPS = 1
+"""A trip of no known route that calls at more stops off the line is another line's."""
 
 
 @dataclass
@@ -31,11 +33,9 @@ class _FeedTrip:
     journey: Journey | None = None
     may_turn_back: bool = False
     """Whether its name may be a train's, which the next trip keeps."""
-    leaves_line: bool = False
+    foreign_stops: set[str] = field(default_factory=set)
+    """A few of its stops that the line lacks."""
     waiting: deque[Observation] = field(default_factory=lambda: deque(maxlen=WAITING_REPORTS))
-    delivered_s: float = -math.inf
-    gap_s: float = math.inf
-    """Between the last two deliveries that gave its position."""
 
     def is_meant_by(self, report: Observation) -> bool:
         pairs = (self.start_s, report.start_s), (self.start_date, report.start_date)
@@ -61,6 +61,8 @@ class Tracker:
         )
         self._trips: dict[str, list[_FeedTrip]] = {}
         self._count = 0
+        self._placed_s, self._gap_s = -math.inf, math.inf
+        """When the feed last gave positions, and how long that was after the time before."""
 
     def take(self, delivery: Delivery) -> int:
         """Returns how many reports on trains it held."""
@@ -98,9 +100,10 @@ class Tracker:
         unknown = [stop for stop in stops_of(given) if not self._gazetteer.station(stop)]
         if trip.journey and trip.may_turn_back and _has_turned_back(trip.journey, report):
             trip = self._next_trip(trip.journey, given)
-        trip.leaves_line |= bool(unknown)
-        if report.place and made_s > trip.delivered_s:
-            trip.gap_s, trip.delivered_s = made_s - trip.delivered_s, made_s
+        if len(trip.foreign_stops) <= STRAY_STOPS:
+            trip.foreign_stops.update(unknown[: STRAY_STOPS + 1])
+        if report.place and made_s > self._placed_s:
+            self._gap_s, self._placed_s = made_s - self._placed_s, made_s
         trip.waiting.append(report)
         if not (journey := trip.journey or self._place(trip, report, is_ours)):
             return
@@ -108,7 +111,7 @@ class Tracker:
             detail = f"trip {trip.name} calls at {unknown[0]!r}, which is no station's stop"
             self.tally.reject(Fault("unknown stop", detail))
         while trip.waiting:
-            apply(journey, trip.waiting.popleft(), self._gazetteer, trip.gap_s)
+            apply(journey, trip.waiting.popleft(), self._gazetteer, self._gap_s)
         self.changed[journey.id] = journey
         self.newest_s = max(report.at_s, self.newest_s or report.at_s)
 
@@ -145,14 +148,14 @@ class Tracker:
         """Match the trip, or follow it as unscheduled once its direction is known."""
         clues = clues_of(trip.waiting, self._gazetteer)
         match = self._matcher.by_id(report)
-        is_on_line = bool(is_ours) or (bool(clues.stations) and not trip.leaves_line)
-        if not match and report.standing != "added" and (is_on_line or not trip.leaves_line):
+        strays = len(trip.foreign_stops)
+        may_be_ours = is_ours or strays <= min(STRAY_STOPS, len(clues.stations) // 2)
+        is_on_line = is_ours or (may_be_ours and clues.stations)
+        if not match and report.standing != "added" and may_be_ours:
             match = self._matcher.loosely(report, clues, self.journeys)
         if match:
             trip.journey = self._timetabled(match, report)
-        elif report.standing != "cancelled" and (
-            is_on_line or len(clues.stations) > 1 or clues.track
-        ):
+        elif report.standing != "cancelled" and may_be_ours:
             trip.journey = self._unscheduled(trip, report, clues)
         trip.may_turn_back = report.start_s is None and (
             not match or match.rule == "first departure"
@@ -185,7 +188,7 @@ class Tracker:
             return None
         stations = clues.stations
         if not any(len(each.calls) > 1 for each in trip.waiting):
-            if trip.leaves_line and len(stations) < 2:
+            if trip.foreign_stops and len(stations) < 2:
                 return None
             stations = self._stations_ahead(trip.waiting[0], clues)
         if len(stations) < 2:
@@ -227,5 +230,9 @@ def _has_turned_back(journey: Journey, report: Observation) -> bool:
     reached = line.station(journey.trip.station_of(max(times_s)))
     if report.calls and report.calls[0].stop == reached.id:
         return journey.is_complete and report.calls[0].departure is not None
+    if report.calls and (call := report.calls[0]).departure and call.stop:
+        came, left = journey.arrival(call.stop), journey.departure(call.stop)
+        if came.has_happened and not left.has_happened:
+            return False  # a departure that was still owed
     stops = stops_of(report)
     return bool(stops) and sign * (line.station(stops[0]).position_m - reached.position_m) < 0
