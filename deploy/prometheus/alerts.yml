@@ -1,0 +1,88 @@
+# A run that has finished keeps its last figures, so it must raise no alert.
+groups:
+  - name: metrotwin-line
+    rules:
+      - alert: MetrotwinLowVoltage
+        expr: |
+          metrotwin_line_train_voltage_volts{extreme="lowest"}
+            < ignoring (extreme, limit) metrotwin_line_voltage_limit_volts{limit="lowest"}
+          unless on (instance, line) metrotwin_line_finished == 1
+        labels: {severity: critical}
+        annotations:
+          summary: 'A train on {{ $labels.line }} was at {{ printf "%.0f" $value }} V, below the lowest limit.'
+
+      - alert: MetrotwinSubstationOverload
+        expr: |
+          avg_over_time(metrotwin_substation_power_watts[1m]) / metrotwin_substation_rating_watts > 1
+          unless on (instance, line) metrotwin_line_finished == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.substation }} on {{ $labels.line }} is at {{ humanizePercentage $value }} of its rating."
+
+      - alert: MetrotwinFeedStale
+        expr: |
+          metrotwin_feed_stale == 1
+          unless on (instance, line) metrotwin_line_finished == 1
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "The feed of {{ $labels.line }} is stale, so advice is suspended."
+
+      - alert: MetrotwinNoAdvice
+        expr: |
+          increase(metrotwin_advice_sent_total[5m]) == 0
+          and on (instance, line) metrotwin_line_running == 1
+          and on (instance, line) sum by (instance, line) (metrotwin_line_trains) > 0
+          unless on (instance, line) (metrotwin_line_optimizer_on == 0 or metrotwin_feed_stale == 1)
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Trains are running on {{ $labels.line }}, but no advice is being sent."
+
+  - name: metrotwin-services
+    rules:
+      - alert: MetrotwinServiceLagging
+        expr: |
+          metrotwin_heartbeat_lag_seconds > 30
+          unless on (instance, line) metrotwin_line_finished == 1
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.service }} is {{ $value }} s behind the clock of {{ $labels.line }}."
+
+      - alert: MetrotwinServiceSilent
+        expr: |
+          metrotwin_heartbeat_age_seconds > 30
+          unless on (instance, line) metrotwin_line_finished == 1
+        for: 30s
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.service }} has stopped serving {{ $labels.line }}."
+
+      - alert: MetrotwinProcessDown
+        expr: up{job="metrotwin"} == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} does not answer."
+
+      - alert: MetrotwinBusLost
+        expr: metrotwin_bus_connected == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} cannot reach Kafka."
+
+      - alert: MetrotwinDeadLetters
+        expr: increase(metrotwin_dead_letters_total[5m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} could not read or handle messages on {{ $labels.topic }}."
+
+      - alert: MetrotwinHistoryUnwritable
+        expr: metrotwin_dashboard_history_writable == 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} cannot write its history. /healthz says why."

@@ -1,0 +1,139 @@
+# For `promtool test rules`. In each case one line is in trouble, beside others that are not.
+rule_files: [../../deploy/prometheus/alerts.yml]
+evaluation_interval: 30s
+
+tests:
+  - name: low voltage is judged against each line's own limit
+    interval: 30s
+    input_series:
+      - {series: 'metrotwin_line_train_voltage_volts{line="low", extreme="lowest"}', values: 1400 950 1400}
+      - {series: 'metrotwin_line_voltage_limit_volts{line="low", limit="lowest"}', values: 1000x2}
+      - {series: 'metrotwin_line_train_voltage_volts{line="well", extreme="lowest"}', values: 700x2}
+      - {series: 'metrotwin_line_voltage_limit_volts{line="well", limit="lowest"}', values: 500x2}
+      - {series: 'metrotwin_line_voltage_limit_volts{line="well", limit="nominal"}', values: 750x2}
+      - {series: 'metrotwin_line_train_voltage_volts{line="ended", extreme="lowest"}', values: 400x2}
+      - {series: 'metrotwin_line_voltage_limit_volts{line="ended", limit="lowest"}', values: 500x2}
+      - {series: 'metrotwin_line_finished{line="ended"}', values: 1x2}
+    alert_rule_test:
+      - alertname: MetrotwinLowVoltage
+        eval_time: 30s
+        exp_alerts:
+          - exp_labels: {line: low, severity: critical}
+            exp_annotations: {summary: "A train on low was at 950 V, below the lowest limit."}
+      - {alertname: MetrotwinLowVoltage, eval_time: 1m}
+
+  - name: a lasting overload counts, and one train's start does not
+    interval: 10s
+    input_series:
+      - {series: 'metrotwin_substation_power_watts{line="a", substation="hot"}', values: 5000000x18}
+      - {series: 'metrotwin_substation_rating_watts{line="a", substation="hot"}', values: 4000000x18}
+      - {series: 'metrotwin_substation_power_watts{line="a", substation="spike"}', values: 0x9 9000000x1 0x6}
+      - {series: 'metrotwin_substation_rating_watts{line="a", substation="spike"}', values: 4000000x18}
+      - {series: 'metrotwin_substation_power_watts{line="a", substation="unrated"}', values: 9000000x18}
+    alert_rule_test:
+      - {alertname: MetrotwinSubstationOverload, eval_time: 30s}
+      - alertname: MetrotwinSubstationOverload
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {line: a, substation: hot, severity: critical}
+            exp_annotations: {summary: hot on a is at 125% of its rating.}
+
+  - name: a feed that stays stale
+    interval: 30s
+    input_series:
+      - {series: 'metrotwin_feed_stale{line="stale"}', values: 0 1x4}
+      - {series: 'metrotwin_feed_stale{line="hiccup"}', values: 0 0 0 0 1 0}
+      - {series: 'metrotwin_feed_stale{line="ended"}', values: 1x5}
+      - {series: 'metrotwin_line_finished{line="ended"}', values: 1x5}
+    alert_rule_test:
+      - alertname: MetrotwinFeedStale
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {line: stale, severity: warning}
+            exp_annotations: {summary: "The feed of stale is stale, so advice is suspended."}
+
+  - name: no advice, where there is no reason for it
+    interval: 1m
+    input_series:
+      - {series: 'metrotwin_advice_sent_total{line="stuck"}', values: 0 5 9x14}
+      - {series: 'metrotwin_advice_sent_total{line="well"}', values: 0+5x16}
+      - {series: 'metrotwin_advice_sent_total{line="off"}', values: 9x16}
+      - {series: 'metrotwin_advice_sent_total{line="paused"}', values: 9x16}
+      - {series: 'metrotwin_advice_sent_total{line="night"}', values: 9x16}
+      - {series: 'metrotwin_advice_sent_total{line="stale"}', values: 9x16}
+      - {series: 'metrotwin_line_running{line="stuck"}', values: 1x16}
+      - {series: 'metrotwin_line_running{line="well"}', values: 1x16}
+      - {series: 'metrotwin_line_running{line="off"}', values: 1x16}
+      - {series: 'metrotwin_line_running{line="paused"}', values: 0x16}
+      - {series: 'metrotwin_line_running{line="night"}', values: 1x16}
+      - {series: 'metrotwin_line_running{line="stale"}', values: 1x16}
+      - {series: 'metrotwin_line_trains{line="stuck", phase="coast"}', values: 4x16}
+      - {series: 'metrotwin_line_trains{line="well", phase="coast"}', values: 4x16}
+      - {series: 'metrotwin_line_trains{line="off", phase="coast"}', values: 4x16}
+      - {series: 'metrotwin_line_trains{line="paused", phase="coast"}', values: 4x16}
+      - {series: 'metrotwin_line_trains{line="night", phase="coast"}', values: 0x16}
+      - {series: 'metrotwin_line_trains{line="stale", phase="coast"}', values: 4x16}
+      - {series: 'metrotwin_line_optimizer_on{line="off"}', values: 0x16}
+      - {series: 'metrotwin_feed_stale{line="stale"}', values: 1x16}
+    alert_rule_test:
+      - {alertname: MetrotwinNoAdvice, eval_time: 10m}
+      - alertname: MetrotwinNoAdvice
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {line: stuck, severity: warning}
+            exp_annotations: {summary: "Trains are running on stuck, but no advice is being sent."}
+
+  - name: a service that lags, and one that is silent
+    interval: 30s
+    input_series:
+      - {series: 'metrotwin_heartbeat_lag_seconds{line="a", service="rescheduler"}', values: 45x4}
+      - {series: 'metrotwin_heartbeat_lag_seconds{line="a", service="powerflow"}', values: 1 1 1 45 1}
+      - {series: 'metrotwin_heartbeat_age_seconds{line="a", service="twin"}', values: 1x4}
+      - {series: 'metrotwin_heartbeat_age_seconds{line="a", service="storage"}', values: 1+30x4}
+      - {series: 'metrotwin_heartbeat_age_seconds{line="ended", service="twin"}', values: 1+30x4}
+      - {series: 'metrotwin_line_finished{line="ended"}', values: 1x4}
+    alert_rule_test:
+      - alertname: MetrotwinServiceLagging
+        eval_time: 90s
+        exp_alerts:
+          - exp_labels: {line: a, service: rescheduler, severity: warning}
+            exp_annotations: {summary: rescheduler is 45 s behind the clock of a.}
+      - alertname: MetrotwinServiceSilent
+        eval_time: 90s
+        exp_alerts:
+          - exp_labels: {line: a, service: storage, severity: critical}
+            exp_annotations: {summary: storage has stopped serving a.}
+
+  - name: a process in trouble
+    interval: 30s
+    input_series:
+      - {series: 'up{job="metrotwin", instance="bad"}', values: 0x4}
+      - {series: 'up{job="metrotwin", instance="well"}', values: 1x4}
+      - {series: 'up{job="another", instance="theirs"}', values: 0x4}
+      - {series: 'metrotwin_bus_connected{instance="bad"}', values: 0x4}
+      - {series: 'metrotwin_bus_connected{instance="well"}', values: 1 1 1 1 0}
+      - {series: 'metrotwin_dead_letters_total{instance="bad", topic="t"}', values: 0 0 1x2}
+      - {series: 'metrotwin_dead_letters_total{instance="well", topic="t"}', values: 7x4}
+      - {series: 'metrotwin_dashboard_history_writable{instance="bad"}', values: 0x4}
+      - {series: 'metrotwin_dashboard_history_writable{instance="well"}', values: 1x4}
+    alert_rule_test:
+      - alertname: MetrotwinProcessDown
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {job: metrotwin, instance: bad, severity: critical}
+            exp_annotations: {summary: bad does not answer.}
+      - alertname: MetrotwinBusLost
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {instance: bad, severity: critical}
+            exp_annotations: {summary: bad cannot reach Kafka.}
+      - alertname: MetrotwinDeadLetters
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {instance: bad, topic: t, severity: warning}
+            exp_annotations: {summary: bad could not read or handle messages on t.}
+      - alertname: MetrotwinHistoryUnwritable
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {instance: bad, severity: warning}
+            exp_annotations: {summary: bad cannot write its history. /healthz says why.}
