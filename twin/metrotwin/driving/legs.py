@@ -7,12 +7,18 @@ from functools import cached_property
 import numpy as np
 
 from metrotwin.driving.family import Family, profile_family
-from metrotwin.driving.profile import Profile, Seconds
+from metrotwin.driving.passing import PassingPoint, profile_through
+from metrotwin.driving.profile import ON_TIME_S, Profile, Seconds
+from metrotwin.model.base import KMH_PER_MS
 from metrotwin.model.errors import InputError
 from metrotwin.model.scenario import Driving, Scenario
 from metrotwin.model.timetable import Trip
 from metrotwin.model.track import Track
 from metrotwin.model.train import Style, Train
+from metrotwin.model.window import Window
+
+_PASSING_LIMIT_M = 1
+_REMEMBERED_RUNS = 256
 
 
 @dataclass(eq=False)
@@ -26,6 +32,9 @@ class Leg:
     start_m: float
     end_m: float
     driving: Driving
+    passed: dict[float, Window] = field(default_factory=dict)
+    """The windows at stations that it runs through, by their positions."""
+    _through: dict[tuple[object, ...], Profile | None] = field(default_factory=dict)
     _profiles: dict[tuple[int, Style], Profile] = field(default_factory=dict)
     _seconds: dict[tuple[int, Style], Seconds] = field(default_factory=dict)
 
@@ -66,6 +75,21 @@ class Leg:
             self._profiles[run_s, style] = family.at(time_s)
         return self._profiles[run_s, style]
 
+    def through(self, run_s: int, points: tuple[PassingPoint, ...]) -> Profile | None:
+        """The least-energy run through these points. None if the train or its ATO has none."""
+        if self.driving.method != "optimal" or self.driving.levels_percent:
+            return None
+        if (run_s, points) not in self._through:
+            if len(self._through) >= _REMEMBERED_RUNS:
+                del self._through[next(iter(self._through))]
+            way = self.track, self.train, self.start_m, self.end_m
+            try:
+                profile = profile_through(*way, run_s, points, load_t=self.load_t)
+            except InputError:
+                profile = None
+            self._through[run_s, points] = profile
+        return self._through[run_s, points]
+
     def seconds(self, run_s: int, style: Style = "standard") -> Seconds:
         """That run second by second. An early train stands out the rest of `run_s`."""
         if (run_s, style) not in self._seconds:
@@ -88,12 +112,60 @@ class Legs:
         self.scenario = scenario
         self._shared: dict[tuple[object, ...], Leg] = {}
         self._by_trip: dict[str, tuple[Leg, ...]] = {}
+        self.windows = {service.name: service.windows for service in scenario.services}
 
     def of(self, trip: Trip) -> tuple[Leg, ...]:
         if trip.id not in self._by_trip:
             published = self.scenario.timetable.by_id.get(trip.id, trip)
             self._by_trip[trip.id] = tuple(self._leg(published, k) for k in range(trip.legs))
         return self._by_trip[trip.id]
+
+    def profile(
+        self, trip: Trip, index: int, departure_s: int, run_s: int, style: Style
+    ) -> Profile:
+        """How a trip drives a leg with these times: through its passes and windows, if it can."""
+        leg = self.of(trip)[index]
+        if not (leg.passed or trip.passes):
+            return leg.profile(run_s, style)
+        timed = {
+            each.position_m: each for each in self.timed_passes(trip, index, departure_s, run_s)
+        }
+        profile = leg.through(run_s, tuple(timed.values())) if timed else None
+        profile = profile or leg.profile(run_s, style)
+        points = self.passing_windows(trip, index, departure_s)
+        if all(keeps(profile, point) for point in points):
+            return profile
+        for point in points:
+            planned = timed.get(point.position_m, point)
+            timed[point.position_m] = planned._replace(min_speed_ms=point.min_speed_ms)
+        return leg.through(run_s, tuple(timed.values())) or profile
+
+    def as_timed(self, trip: Trip, index: int) -> Profile:
+        times_s = trip.departures_s[index], trip.run_s(index)
+        return self.profile(trip, index, *times_s, trip.style(index))
+
+    def timed_passes(
+        self, trip: Trip, index: int, departure_s: int, run_s: int
+    ) -> list[PassingPoint]:
+        """The trip's own passing times on a leg, counted from that departure."""
+        station = self.scenario.line.station
+        return [
+            PassingPoint(station(each.station).position_m, *[each.time_s - departure_s] * 2)
+            for each in trip.passes_on(index, departure_s, run_s)
+        ]
+
+    def passing_windows(self, trip: Trip, index: int, departure_s: int) -> list[PassingPoint]:
+        """The scenario's windows on a leg, with times counted from that departure."""
+        ago_s = departure_s - self.scenario.timetable.by_id.get(trip.id, trip).start_s
+        return [
+            PassingPoint(
+                at_m,
+                max(0, (window.earliest_s or 0) - ago_s),
+                math.inf if window.latest_s is None else window.latest_s - ago_s,
+                (window.min_speed_kmh or 0) / KMH_PER_MS,
+            )
+            for at_m, window in self.of(trip)[index].passed.items()
+        ]
 
     def _leg(self, trip: Trip, index: int) -> Leg:
         line = self.scenario.line
@@ -103,11 +175,21 @@ class Legs:
             for restriction in line.restrictions
             if restriction.holds(trip.track, trip.departures_s[index])
         )
-        key = (trip.train, trip.loads_t[index], origin, destination, restrictions)
+        windows = tuple(
+            window
+            for window in self.windows.get(trip.service, ())
+            if window.station in line.route(origin, destination)[1:-1]
+        )
+        key = (trip.train, trip.loads_t[index], origin, destination, restrictions, windows)
         if key not in self._shared:
             track = line.track
             for each in restrictions:
                 track = track.restricted(each.from_m, each.to_m, each.speed_kmh)
+            passed = {line.station(window.station).position_m: window for window in windows}
+            for at_m, window in passed.items():
+                if window.max_speed_kmh:
+                    ends_m = at_m - _PASSING_LIMIT_M, at_m + _PASSING_LIMIT_M
+                    track = track.restricted(*ends_m, window.max_speed_kmh)
             self._shared[key] = Leg(
                 name=f"{trip.train} from {origin} to {destination}",
                 track=track,
@@ -116,5 +198,13 @@ class Legs:
                 start_m=line.station(origin).position_m,
                 end_m=line.station(destination).position_m,
                 driving=self.scenario.driving,
+                passed=passed,
             )
         return self._shared[key]
+
+
+def keeps(profile: Profile, point: PassingPoint) -> bool:
+    """Whether a run is within a point's window of time, and fast enough there."""
+    time_s = profile.time_at(point.position_m)
+    is_on_time = point.earliest_s - ON_TIME_S <= time_s <= point.latest_s + ON_TIME_S
+    return is_on_time and profile.speed_at(point.position_m) >= 0.999 * point.min_speed_ms

@@ -28,10 +28,16 @@ class Limits(Model):
     trip_longer_s: Allowance = 0
     """For the time from end to end."""
     min_headway_s: Allowance = 90
-    """Between two departures, and two arrivals, at one platform."""
+    """Between two departures, and two arrivals, at a platform; with fixed blocks, at a signal."""
+    opposing_headway_s: Allowance = 15
+    """On single track, from one train passing a signal to another passing it the other way."""
     platform_gap_s: Allowance = 45
     """From one train leaving a platform to the next arriving, unless published closer."""
     min_turnback_s: Allowance = 60
     """From a train's last arrival to the departure of its block's next trip."""
     early_departures: bool = True
     """False forbids leaving any station before the published time."""
+    departure_grid_s: int = Field(default=1, ge=1, le=60)
+    """A plan moves a departure only to a multiple of this, such as 6, 30 or 60."""
+    period_s: int | None = Field(default=None, ge=60, le=86_400)
+    """The timetable repeats after this time, and so does a plan by the `corridor` method."""

@@ -107,6 +107,7 @@ class Scenario(Model):
             if station not in self.line.order:
                 cause = f"no station {station!r}{suggestion(station, self.line.order)}"
                 raise FieldError(cause, "turnbacks", index)
+        self._check_train_lengths()
         self._check_trips()
         self.assumed_values()
         return self
@@ -122,6 +123,13 @@ class Scenario(Model):
             if train is not None and train not in self.trains:
                 cause = f"no train {train!r}{suggestion(train, self.trains)}"
                 raise FieldError(cause, *path, "train")
+
+    def _check_train_lengths(self) -> None:
+        """A train that stands in a loop must be clear of the single track behind it."""
+        longest_m = max(train.length_m for train in self.trains.values())
+        if self.line.fixed_blocks and self.line.fixed_blocks.station_m < longest_m:
+            cause = f"must be at least the longest train's length, {longest_m:g} m"
+            raise FieldError(cause, "line", "fixed_blocks", "station_m")
 
     def _check_trips(self) -> None:
         trips = sum(service.trip_count for service in self.services)

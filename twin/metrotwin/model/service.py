@@ -11,6 +11,7 @@ from metrotwin.model.clock import MAX_TIME_S, Clock, format_clock
 from metrotwin.model.line import MAX_STATIONS, Line
 from metrotwin.model.source import GtfsIds
 from metrotwin.model.timetable import Trip
+from metrotwin.model.window import Window
 
 MAX_TRIPS = 20_000
 
@@ -96,6 +97,8 @@ class Service(Model):
     """One dwell for all, or one for each stop between the ends."""
     passengers_t: Loads = (0.0,)
     """One load for all, or one for each run."""
+    windows: tuple[Window, ...] = Field(default=(), max_length=MAX_STATIONS)
+    """Times, dwells and speeds to keep at particular stations."""
     departures: tuple[Period, ...] = Field(default=(), max_length=1000)
     """Departures at fixed intervals."""
     trips: tuple[ListedTrip, ...] = Field(default=(), max_length=MAX_TRIPS)
@@ -121,6 +124,7 @@ class Service(Model):
         for index, station in enumerate(self.passes):
             if station not in between:
                 raise FieldError(f"{station!r} is not between the service's ends", "passes", index)
+        self._check_windows([*between, self.destination])
         if not self.trip_count:
             raise FieldError("has no trips: give `departures` or `trips`")
         legs = len(self.stops(line)) - 1
@@ -132,6 +136,21 @@ class Service(Model):
         for key in ("departures", "trips"):
             for index, part in enumerate(getattr(self, key)):
                 _check_lengths(part, legs, key, index)
+
+    def _check_windows(self, reached: list[str]) -> None:
+        for index, window in enumerate(self.windows):
+            try:
+                if window.station not in reached:
+                    cause = f"the service does not run to {window.station!r}"
+                    raise FieldError(cause + suggestion(window.station, reached), "station")
+                if any(other.station == window.station for other in self.windows[:index]):
+                    raise FieldError("already has a window; give all its keys there", "station")
+                if window.station == self.destination:
+                    window.check_use("ends at")
+                else:
+                    window.check_use("passes" if window.station in self.passes else "stops at")
+            except FieldError as error:
+                raise FieldError(str(error), "windows", index, *error.path) from None
 
     def expand(self, line: Line) -> Iterator[Trip]:
         stops = self.stops(line)

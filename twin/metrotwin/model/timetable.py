@@ -16,6 +16,14 @@ from metrotwin.model.line import Direction
 from metrotwin.model.train import Style
 
 
+class Pass(Model):
+    """The time at which a train is to run through a station."""
+
+    station: str
+    leg: int
+    time_s: int
+
+
 class Trip(Model):
     id: str
     service: str
@@ -34,12 +42,16 @@ class Trip(Model):
     """How each leg is driven; empty if all are `standard`."""
     block: str | None = None
     """Trips of one block are worked by one train, in order of departure."""
+    passes: tuple[Pass, ...] = ()
+    """Only those that a plan has timed, in travelling order."""
 
     @model_validator(mode="after")
     def _has_one_value_per_leg(self) -> Self:
         per_leg = (self.departures_s, self.arrivals_s, self.loads_t, self.styles or self.loads_t)
         if self.legs < 1 or any(len(values) != self.legs for values in per_leg):
             raise ValueError(f"trip {self.id} needs one departure, arrival and load per leg")
+        if any(not 0 <= each.leg < self.legs for each in self.passes):
+            raise ValueError(f"trip {self.id} has a pass on a leg that it does not have")
         return self
 
     @property
@@ -72,10 +84,27 @@ class Trip(Model):
     def style(self, leg: int) -> Style:
         return self.styles[leg] if self.styles else "standard"
 
+    def passes_on(self, leg: int, departure_s: int, run_s: int) -> tuple[Pass, ...]:
+        """The timed passes of a leg, each at the same share of a run with these times."""
+        left_s, scale = self.departures_s[leg], run_s / max(self.run_s(leg), 1)
+        return tuple(
+            each.model_copy(update={"time_s": departure_s + round((each.time_s - left_s) * scale)})
+            for each in self.passes
+            if each.leg == leg
+        )
+
     def retimed(self, events_s: Iterable[int], styles: Sequence[Style] = ()) -> Self:
         times_s = tuple(map(int, events_s))
+        passes = tuple(
+            each
+            for leg in sorted({each.leg for each in self.passes})
+            for each in self.passes_on(
+                leg, times_s[2 * leg], times_s[2 * leg + 1] - times_s[2 * leg]
+            )
+        )
         return self.model_copy(
             update={
+                "passes": passes,
                 "departures_s": times_s[0::2],
                 "arrivals_s": times_s[1::2],
                 "styles": tuple(styles) if set(styles) - {"standard"} else (),

@@ -1,12 +1,18 @@
 """Lists the limits that a timetable breaks and the conflicts that it holds."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 
+from metrotwin.driving.legs import keeps
+from metrotwin.model.base import KMH_PER_MS
 from metrotwin.model.clock import format_clock
 from metrotwin.model.scenario import Scenario
 from metrotwin.model.timetable import Timetable, Trip
+from metrotwin.planning.blocking.conflicts import conflicts
+from metrotwin.planning.blocking.gaps import ROUNDING_S, Gap, block_place, named
+from metrotwin.planning.blocking.routes import Routes
 from metrotwin.planning.limits import Bounds, Separation, TripBounds, separations
 
 
@@ -14,7 +20,7 @@ from metrotwin.planning.limits import Bounds, Separation, TripBounds, separation
 class Violation:
     rule: str
     """`short-run`, `long-run`, `short-dwell`, `long-dwell`, `early`, `late`, `long-trip`,
-    `headway`, `platform`, `turnback` or `missing`."""
+    `grid`, `window`, `headway`, `opposing`, `platform`, `turnback`, `conflict` or `missing`."""
     trips: tuple[str, ...]
     place: str
     excess_s: int
@@ -32,12 +38,19 @@ def violations(bounds: Bounds, timetable: Timetable) -> list[Violation]:
         for trip in bounds.scenario.timetable.trips
         if trip.id not in timetable.by_id
     ]
-    return [*missing, *_found(bounds, timetable, bounds.separations)]
+    published = bounds.scenario.timetable
+    found = [*missing, *_found(bounds, timetable, separations(published, bounds.scenario))]
+    for trip in timetable.trips:
+        found += [*_off_grid(bounds, trip), *_missed_windows(bounds, trip)]
+    if bounds.routes:
+        found += _conflicts(bounds.routes, timetable)
+        found += _short_headways(bounds.routes, bounds.gaps, timetable)
+    return found
 
 
 def unforced_violations(bounds: Bounds, driven: Timetable) -> list[Violation]:
     """What a day as driven broke, but for lateness, which passengers and signals can force."""
-    found = _found(bounds, driven, separations(driven, bounds.scenario.limits))
+    found = _found(bounds, driven, separations(driven, bounds.scenario))
     return [each for each in found if not each.rule.startswith(("long", "late"))]
 
 
@@ -96,6 +109,65 @@ def _between_trips(gaps: list[Separation], timetable: Timetable) -> Iterator[Vio
             )
             pair = leader.id, follower.id
             yield Violation(needed.rule, pair, station, needed.gap_s - gap_s, text)
+
+
+def _off_grid(bounds: Bounds, trip: Trip) -> Iterator[Violation]:
+    grid_s = bounds.scenario.limits.departure_grid_s
+    published = bounds.scenario.timetable.by_id[trip.id]
+    for leg, time_s in enumerate(trip.departures_s):
+        if time_s % grid_s and time_s != published.departures_s[leg]:
+            station = trip.stations[leg]
+            text = f"{trip.id} leaves {station} at {format_clock(time_s)}, off the {grid_s} s grid"
+            yield Violation("grid", (trip.id,), station, time_s % grid_s, text)
+
+
+def _missed_windows(bounds: Bounds, trip: Trip) -> Iterator[Violation]:
+    """The scenario's windows, and the timetable's own passing times, that no run can keep."""
+    for leg in range(trip.legs):
+        left_s = trip.departures_s[leg]
+        points = [
+            *bounds.legs.passing_windows(trip, leg, left_s),
+            *bounds.legs.timed_passes(trip, leg, left_s, trip.run_s(leg)),
+        ]
+        for point in points:
+            if not keeps(profile := bounds.legs.as_timed(trip, leg), point):
+                at_m = point.position_m
+                station = next(s.id for s in bounds.scenario.line.stations if s.position_m == at_m)
+                after_s = profile.time_at(at_m)
+                excess_s = math.ceil(max(0, point.earliest_s - after_s, after_s - point.latest_s))
+                text = (
+                    f"{trip.id} cannot keep its passing time or window at {station}: it passes at "
+                    f"{format_clock(left_s + round(after_s))}, at "
+                    f"{profile.speed_at(at_m) * KMH_PER_MS:.0f} km/h"
+                )
+                yield Violation("window", (trip.id,), station, excess_s, text)
+
+
+def _conflicts(routes: Routes, timetable: Timetable) -> Iterator[Violation]:
+    for conflict in conflicts(routes, timetable):
+        block, overlap_s = conflict.first.block, math.ceil(conflict.end_s - conflict.start_s)
+        first, second = (named(each.trip.id, each.later_s) for each in conflict)
+        text = (
+            f"{first} and {second} both need {block_place(routes, block)} for {overlap_s} s, "
+            f"from {format_clock(max(0, round(conflict.start_s)))}"
+        )
+        pair = conflict.first.trip.id, conflict.second.trip.id
+        yield Violation("conflict", pair, routes.blocks[block].name, overlap_s, text)
+
+
+def _short_headways(routes: Routes, gaps: list[Gap], timetable: Timetable) -> Iterator[Violation]:
+    """For each pair of trains, at the signal where it is shortest."""
+    timings = {trip.id: routes.timing(trip) for trip in timetable.trips}
+    worst: dict[tuple[str, str], tuple[float, Gap]] = {}
+    for gap in gaps:
+        pair = gap.leader, gap.follower
+        if gap.rule != "block" and gap.leader in timings and gap.follower in timings:
+            short_s = -gap.spare_s(timings[gap.leader], timings[gap.follower])
+            if short_s > worst.get(pair, (ROUNDING_S,))[0]:
+                worst[pair] = short_s, gap
+    for pair, (short_s, gap) in worst.items():
+        text = f"{gap.demand}, and is {math.ceil(short_s)} s too soon"
+        yield Violation(gap.rule, pair, gap.place, math.ceil(short_s), text)
 
 
 def _verb(event: int) -> str:

@@ -7,12 +7,14 @@ Within a trip, with t the times of its events (see `model.timetable`):
     t[last] - t[0] <= longest_trip
 
 Between trips, for each separation: t[follower's event] >= t[leader's event] + gap.
+Fixed blocks part trains at signals instead, between events: see `blocking.gaps`.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import Literal, NamedTuple
 
 from metrotwin.driving.legs import Leg, Legs
@@ -20,6 +22,12 @@ from metrotwin.model.clock import format_clock
 from metrotwin.model.limits import Limits
 from metrotwin.model.scenario import Scenario
 from metrotwin.model.timetable import Timetable, Trip
+from metrotwin.model.window import Window
+from metrotwin.planning.blocking.gaps import Gap, gaps_of
+from metrotwin.planning.blocking.routes import Mark, Routes, Timing
+
+_NEAR_A_STOP = 0.1
+"""Within this share of a run from either end, a train's timing goes with that end's event."""
 
 
 class TripBounds(NamedTuple):
@@ -74,34 +82,77 @@ class Separation(NamedTuple):
     follower: str
     follower_event: int
     gap_s: int
-    rule: Literal["headway", "platform", "turnback"]
+    rule: Literal["headway", "platform", "turnback", "signals"]
 
 
 class Bounds:
     """All the bounds of one scenario. Trains keep their published order at every platform."""
 
-    def __init__(self, scenario: Scenario):
-        self.scenario = scenario
+    def __init__(self, scenario: Scenario, given: Timetable | None = None):
+        """`given` is the timetable that a planner starts from, if not the published one."""
+        self.scenario, self._given = scenario, given or scenario.timetable
         self.legs = Legs(scenario)
+        signals = scenario.line.fixed_blocks
+        self.routes = signals and Routes(self.legs, signals)
         self._by_trip: dict[str, TripBounds] = {}
 
     def of(self, trip_id: str) -> TripBounds:
         if trip_id not in self._by_trip:
             trip = self.scenario.timetable.by_id[trip_id]
-            self._by_trip[trip_id] = _trip_bounds(trip, self.legs.of(trip), self.scenario.limits)
+            legs, windows = self.legs.of(trip), self.legs.windows[trip.service]
+            general = _trip_bounds(trip, legs, self.scenario.limits)
+            self._by_trip[trip_id] = _within(general, trip, legs, windows)
         return self._by_trip[trip_id]
 
     @cached_property
     def separations(self) -> list[Separation]:
-        return separations(self.scenario.timetable, self.scenario.limits)
+        """For a planner that moves only events. With fixed blocks they err on the safe side."""
+        return [*separations(self.scenario.timetable, self.scenario), *self._for_signals()]
+
+    @cached_property
+    def gaps(self) -> list[Gap]:
+        return gaps_of(self.routes, self.scenario.timetable) if self.routes else []
+
+    def _for_signals(self) -> list[Separation]:
+        """A train between two stops is no later than the later of them has become, nor earlier.
+
+        So a gap is kept if no event around the follower's mark moves towards one around the
+        leader's by more than the gap has to spare in the given timetable.
+        """
+        if not self.routes:
+            return []
+        trips = self._given.by_id
+        timings = {trip.id: self.routes.timing(trip) for trip in trips.values()}
+        needed_s: dict[tuple[str, int, str, int], int] = {}
+        for gap in self.gaps:
+            if gap.leader == gap.follower or not {gap.leader, gap.follower} <= trips.keys():
+                continue
+            leader, follower = trips[gap.leader], trips[gap.follower]
+            spare_s = max(0, math.floor(gap.spare_s(timings[leader.id], timings[follower.id])) - 1)
+            for first, then in product(
+                _events_around(leader, timings[leader.id], gap.leader_mark),
+                _events_around(follower, timings[follower.id], gap.follower_mark),
+            ):
+                key = leader.id, first, follower.id, then
+                gap_s = follower.events_s[then] - leader.events_s[first] - spare_s
+                needed_s[key] = max(gap_s, needed_s.get(key, gap_s))
+        return [Separation(*key, gap_s, "signals") for key, gap_s in needed_s.items()]
 
 
-def separations(timetable: Timetable, limits: Limits) -> list[Separation]:
-    """What must lie between trains that follow each other in this timetable."""
+def _events_around(trip: Trip, timing: Timing, mark: Mark) -> list[int]:
+    share = (timing(mark) - trip.departures_s[mark.leg]) / trip.run_s(mark.leg)
+    return [2 * mark.leg] * (share < 1 - _NEAR_A_STOP) + [2 * mark.leg + 1] * (share > _NEAR_A_STOP)
+
+
+def separations(timetable: Timetable, scenario: Scenario) -> list[Separation]:
+    """What must lie between the events of trains that follow each other in this timetable."""
+    limits = scenario.limits
     turnbacks = [
         Separation(before.id, 2 * before.legs - 1, trip_id, 0, limits.min_turnback_s, "turnback")
         for trip_id, before in timetable.worked_before.items()
     ]
+    if scenario.line.fixed_blocks:
+        return turnbacks
     trips = timetable.trips
     return [*_headways(trips, limits), *_platform_gaps(trips, limits), *turnbacks]
 
@@ -127,6 +178,38 @@ def _trip_bounds(trip: Trip, legs: Sequence[Leg], limits: Limits) -> TripBounds:
         shortest_s=tuple(shortest_s),
         longest_s=tuple(longest_s),
         longest_trip_s=trip.end_s - trip.start_s + limits.trip_longer_s,
+    )
+
+
+def _within(
+    bounds: TripBounds, trip: Trip, legs: Sequence[Leg], windows: Sequence[Window]
+) -> TripBounds:
+    """The general bounds, overruled by the service's windows at its stops."""
+    earliest_s, latest_s, shortest_s, longest_s = map(list, bounds[:4])
+    for window in windows:
+        if window.station not in trip.stations:
+            continue
+        leg = trip.stations.index(window.station) - 1
+        arrival, last = 2 * leg + 1, min(2 * leg + 2, 2 * trip.legs - 1)
+        if window.earliest_s is not None:
+            earliest_s[arrival] = max(earliest_s[arrival], trip.start_s + window.earliest_s)
+        if window.latest_s is not None:
+            latest_s[last] = min(latest_s[last], trip.start_s + window.latest_s)
+        for step, floor_s, least_s, most_s in (
+            (2 * leg, legs[leg].fastest_s, window.min_run_s, window.max_run_s),
+            (arrival, 0, window.min_dwell_s, window.max_dwell_s),
+        ):
+            if least_s is not None:
+                shortest_s[step] = max(floor_s, least_s)
+                longest_s[step] = max(longest_s[step], shortest_s[step])
+            if most_s is not None:
+                longest_s[step] = max(floor_s, most_s)
+                shortest_s[step] = min(shortest_s[step], longest_s[step])
+    return bounds._replace(
+        earliest_s=tuple(earliest_s),
+        latest_s=tuple(latest_s),
+        shortest_s=tuple(shortest_s),
+        longest_s=tuple(longest_s),
     )
 
 

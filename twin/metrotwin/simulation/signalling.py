@@ -1,4 +1,4 @@
-"""Moving-block signalling, and the headway kept at platforms.
+"""What trains ask of signalling; and moving block, with the headway kept at platforms.
 
 Positions here are *progress*: metres along the train's own direction, so that ahead is greater.
 """
@@ -32,7 +32,29 @@ class Signalled(Protocol):
         """The progress up to which it can no longer stop."""
 
 
-class MovingBlock:
+class Signalling:
+    """Trains report what they do, and a kind of signalling listens to as much as it needs."""
+
+    def authority_m(self, train: Signalled, now_s: int) -> float:
+        """How far the train may go."""
+        raise NotImplementedError
+
+    def may_depart(self, train: Signalled, next_stop_m: float, now_s: int) -> bool:
+        raise NotImplementedError
+
+    def earliest_arrival_s(self, train: Signalled, station: str) -> int:
+        return 0
+
+    def depart(self, train: Signalled, now_s: int) -> None: ...
+
+    def moved(self, train: Signalled, now_s: int) -> None: ...
+
+    def arrive(self, train: Signalled, now_s: int) -> None: ...
+
+    def leave(self, train: Signalled) -> None: ...
+
+
+class MovingBlock(Signalling):
     def __init__(self, scenario: Scenario, timetable: Timetable):
         self._margin_m = scenario.line.safety_margin_m
         self._headway_s = scenario.limits.min_headway_s
@@ -44,8 +66,7 @@ class MovingBlock:
         for trip in sorted(timetable.trips, key=lambda trip: trip.start_s):
             self._to_start[trip.stations[0], trip.track].append(trip.id)
 
-    def authority_m(self, train: Signalled) -> float:
-        """How far the train may go."""
+    def authority_m(self, train: Signalled, now_s: int) -> float:
         ahead = self._ahead[train.trip.id]
         return ENDLESS_M if ahead is None else self._protected_m(ahead)
 
@@ -55,7 +76,7 @@ class MovingBlock:
             return False
         needed_m = min(next_stop_m, train.progress_m + LEAST_MOVE_M)
         if train.trip.id in self._ahead:
-            return self.authority_m(train) >= needed_m
+            return self.authority_m(train, now_s) >= needed_m
         is_next = self._to_start[platform][0] == train.trip.id
         return is_next and all(
             self._protected_m(other) >= needed_m

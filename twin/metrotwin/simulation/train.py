@@ -14,7 +14,7 @@ from metrotwin.simulation.journal import Journal
 from metrotwin.simulation.motion import Motion
 from metrotwin.simulation.passengers import boarding_s, overrun_s
 from metrotwin.simulation.punctuality import PunctualityLog
-from metrotwin.simulation.signalling import LEAST_MOVE_M, MovingBlock
+from metrotwin.simulation.signalling import LEAST_MOVE_M, Signalling
 from metrotwin.storage.store import Store, store_of
 
 Story = Generator[simpy.Event, object, None]
@@ -27,7 +27,7 @@ class Railway:
     env: simpy.Environment
     bounds: Bounds
     seed: int | None
-    signalling: MovingBlock
+    signalling: Signalling
     desk: AdviceDesk
     journal: Journal
     punctuality: PunctualityLog = field(default_factory=PunctualityLog)
@@ -172,7 +172,9 @@ class Train:
     def _drive(self, leg: int, order: Option) -> Story:
         disturbance = self._railway.bounds.scenario.disturbance
         run_s = order.run_s + overrun_s(disturbance, self._railway.seed, self.trip, leg)
-        motion = self._motion = Motion(self._legs[leg], run_s, order.style)
+        legs = self._railway.bounds.legs
+        profile = legs.profile(self.trip, leg, order.departure_s, run_s, order.style)
+        motion = self._motion = Motion(self._legs[leg], profile, order.style)
         ordered_s = order.departure_s + order.run_s
         while not motion.has_arrived:
             self._obey_signals(motion, self._sign * self._legs[leg].end_m, ordered_s)
@@ -182,12 +184,13 @@ class Train:
             yield self._railway.env.timeout(1)
             motion.advance(self.shortfall_kw)
             self.position_m = motion.position_m
+            self._railway.signalling.moved(self, self._now_s)
         self._motion = None
         self.speed_ms = self.traction_kw = self.regenerated_kw = 0.0
 
     def _obey_signals(self, motion: Motion, platform_m: float, ordered_s: int) -> None:
         signalling = self._railway.signalling
-        authority_m = signalling.authority_m(self)
+        authority_m = signalling.authority_m(self, self._now_s)
         if motion.is_stopping_short:
             if authority_m < min(platform_m, self._sign * motion.stop_m + LEAST_MOVE_M):
                 return

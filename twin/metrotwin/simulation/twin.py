@@ -8,6 +8,7 @@ from metrotwin.model.messages import Adjustment, Snapshot, Totals
 from metrotwin.model.timetable import Timetable
 from metrotwin.planning.limits import Bounds
 from metrotwin.simulation.advice import AdviceDesk
+from metrotwin.simulation.fixed_blocks import FixedBlocks
 from metrotwin.simulation.journal import Journal
 from metrotwin.simulation.metering import Metering
 from metrotwin.simulation.punctuality import PunctualityLog
@@ -39,7 +40,8 @@ class Twin:
         self.metering = Metering(scenario.power)
         self.trace: Trace | None = None
         env = simpy.Environment(self.time_s)
-        signalling = MovingBlock(scenario, timetable)
+        routes = bounds.routes
+        signalling = FixedBlocks(routes, timetable) if routes else MovingBlock(scenario, timetable)
         self.railway = Railway(env, bounds, seed, signalling, self.desk, self.journal)
         self.trains: dict[str, Train] = {}
         for trip in sorted(timetable.trips, key=lambda trip: trip.start_s):

@@ -1,0 +1,60 @@
+"""Fixed-block signalling that keeps the timetable's order of trains on every track.
+
+A train may enter a block once the train timetabled before it there has cleared it. As the order
+never changes, a delay cannot lead two trains onto single track from both ends, or fill a loop
+that another train needs: if the timetable can be run at all, it can be run however late.
+"""
+
+from collections import deque
+from dataclasses import dataclass
+
+from metrotwin.model.timetable import Timetable
+from metrotwin.planning.blocking.order import queues
+from metrotwin.planning.blocking.routes import Routes
+from metrotwin.simulation.signalling import ENDLESS_M, Signalled, Signalling
+
+
+@dataclass
+class _Turn:
+    """One trip's turn in one block. Positions are progress, as in `signalling`."""
+
+    entry_m: float
+    cleared_m: float
+    before: "_Turn | None"
+    free_s: float = ENDLESS_M
+    """When the next train may have the block."""
+
+
+class FixedBlocks(Signalling):
+    def __init__(self, routes: Routes, timetable: Timetable):
+        self._turnover_s = routes.signals.release_s + routes.signals.setup_s
+        turns: dict[str, list[_Turn]] = {trip.id: [] for trip in timetable.trips}
+        for queue in queues(routes, timetable):
+            before = None
+            for use in queue:
+                sign = 1 if use.trip.track == "up" else -1
+                entry_m = sign * use.step.entry.position_m if use.step.entry else -ENDLESS_M
+                before = _Turn(entry_m, sign * use.step.cleared.position_m, before)
+                turns[use.trip.id].append(before)
+        for each in turns.values():
+            each.sort(key=lambda turn: turn.entry_m)
+        self._to_clear = {trip_id: deque(each) for trip_id, each in turns.items()}
+        self._to_enter = {trip_id: deque(each) for trip_id, each in turns.items()}
+
+    def authority_m(self, train: Signalled, now_s: int) -> float:
+        ahead = self._to_enter[train.trip.id]
+        while ahead and (ahead[0].before is None or ahead[0].before.free_s <= now_s):
+            ahead.popleft()
+        return ahead[0].entry_m if ahead else ENDLESS_M
+
+    def may_depart(self, train: Signalled, next_stop_m: float, now_s: int) -> bool:
+        """Only past the station's own signal, so that a train waits at the platform."""
+        turns = self._to_clear[train.trip.id]
+        signal_m = next(turn.entry_m for turn in turns if turn.entry_m > train.progress_m)
+        return self.authority_m(train, now_s) > signal_m
+
+    def moved(self, train: Signalled, now_s: int) -> None:
+        held = self._to_clear[train.trip.id]
+        while held and held[0].cleared_m <= train.progress_m:
+            # It left the block in the course of the second before.
+            held.popleft().free_s = now_s - 1 + self._turnover_s
