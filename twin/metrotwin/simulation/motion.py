@@ -15,11 +15,12 @@ _IDLE_KW = 2.0  # a coasting profile carries rounding noise, not exact zeros
 class Motion:
     """Follows a profile to `stop_m`: the platform, or short of it at a signal."""
 
-    def __init__(self, leg: Leg, profile: Profile, style: Style):
+    def __init__(self, leg: Leg, run_s: int, style: Style, profile: Profile | None = None):
+        """`profile` replaces the leg's plain run, for one through timed passes."""
         self._leg, self._style = leg, style
         self._sign = 1 if leg.end_m > leg.start_m else -1
         self.stop_m = leg.end_m
-        self._follow(profile)
+        self._follow(profile or leg.profile(run_s, style))
 
     def _follow(self, profile: Profile, second: int = 0) -> None:
         self._profile, self._second = profile, second
