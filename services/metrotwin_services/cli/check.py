@@ -6,18 +6,21 @@ import typer
 
 from metrotwin_services.cli.output import (
     JsonOption,
+    OutOption,
     ScenarioArgument,
     TimetableOption,
     print_json,
     stdout,
 )
 
+CHECK_FORMAT = 1
 MOST_LISTED = 50
 
 
 def check(
     scenario: ScenarioArgument = "yizhuang",
     timetable: TimetableOption = None,
+    out: OutOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Validate a scenario, and list broken limits and conflicts. Exits with 1 if there are any."""
@@ -28,9 +31,21 @@ def check(
     checked = metrotwin.read_timetable(timetable, line) if timetable else line.timetable
     with blaming(scenario):
         found = metrotwin.check(line, checked)
+    listed = [asdict(violation) for violation in found]
+    summary = {
+        "format": CHECK_FORMAT,
+        "scenario": line.name,
+        "trips": len(checked.trips),
+        "violations": listed,
+    }
+    if out:
+        from metrotwin.formats.output import json_text, write_folder
+        from metrotwin.reports.check import check_report
+
+        report = check_report(line, checked, found)
+        write_folder(out, {"report.html": report, "summary.json": json_text(summary)})
     if as_json:
-        listed = [asdict(violation) for violation in found]
-        print_json({"scenario": line.name, "trips": len(checked.trips), "violations": listed})
+        print_json(summary)
     else:
         for violation in found[:MOST_LISTED]:
             stdout.print(f"{violation.rule}: {violation.text}", soft_wrap=True)

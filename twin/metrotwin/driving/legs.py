@@ -1,6 +1,7 @@
 """From a scenario's trips to speed profiles: trips that run alike share one `Leg`."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -34,7 +35,7 @@ class Leg:
     driving: Driving
     passed: dict[float, Window] = field(default_factory=dict)
     """The windows at stations that it runs through, by their positions."""
-    _through: dict[tuple[object, ...], Profile | None] = field(default_factory=dict)
+    _passing: dict[tuple[object, ...], Profile | None] = field(default_factory=dict)
     _profiles: dict[tuple[int, Style], Profile] = field(default_factory=dict)
     _seconds: dict[tuple[int, Style], Seconds] = field(default_factory=dict)
 
@@ -75,20 +76,38 @@ class Leg:
             self._profiles[run_s, style] = family.at(time_s)
         return self._profiles[run_s, style]
 
-    def through(self, run_s: int, points: tuple[PassingPoint, ...]) -> Profile | None:
+    def keeping(
+        self,
+        run_s: int,
+        style: Style,
+        timed: Sequence[PassingPoint],
+        windows: Sequence[PassingPoint],
+    ) -> Profile:
+        """The run through timed passes and within windows, or as much of that as can be driven."""
+        profile = self._through(run_s, tuple(timed)) if timed else None
+        profile = profile or self.profile(run_s, style)
+        if all(keeps(profile, window) for window in windows):
+            return profile
+        points = {point.position_m: point for point in timed}
+        for window in windows:
+            point = points.get(window.position_m, window)
+            points[window.position_m] = point._replace(min_speed_ms=window.min_speed_ms)
+        return self._through(run_s, tuple(points.values())) or profile
+
+    def _through(self, run_s: int, points: tuple[PassingPoint, ...]) -> Profile | None:
         """The least-energy run through these points. None if the train or its ATO has none."""
         if self.driving.method != "optimal" or self.driving.levels_percent:
             return None
-        if (run_s, points) not in self._through:
-            if len(self._through) >= _REMEMBERED_RUNS:
-                del self._through[next(iter(self._through))]
+        if (run_s, points) not in self._passing:
+            if len(self._passing) >= _REMEMBERED_RUNS:
+                del self._passing[next(iter(self._passing))]
             way = self.track, self.train, self.start_m, self.end_m
             try:
                 profile = profile_through(*way, run_s, points, load_t=self.load_t)
             except InputError:
                 profile = None
-            self._through[run_s, points] = profile
-        return self._through[run_s, points]
+            self._passing[run_s, points] = profile
+        return self._passing[run_s, points]
 
     def seconds(self, run_s: int, style: Style = "standard") -> Seconds:
         """That run second by second. An early train stands out the rest of `run_s`."""
@@ -127,18 +146,8 @@ class Legs:
         leg = self.of(trip)[index]
         if not (leg.passed or trip.passes):
             return leg.profile(run_s, style)
-        timed = {
-            each.position_m: each for each in self.timed_passes(trip, index, departure_s, run_s)
-        }
-        profile = leg.through(run_s, tuple(timed.values())) if timed else None
-        profile = profile or leg.profile(run_s, style)
-        points = self.passing_windows(trip, index, departure_s)
-        if all(keeps(profile, point) for point in points):
-            return profile
-        for point in points:
-            planned = timed.get(point.position_m, point)
-            timed[point.position_m] = planned._replace(min_speed_ms=point.min_speed_ms)
-        return leg.through(run_s, tuple(timed.values())) or profile
+        timed = self.timed_passes(trip, index, departure_s, run_s)
+        return leg.keeping(run_s, style, timed, self.passing_windows(trip, index, departure_s))
 
     def as_timed(self, trip: Trip, index: int) -> Profile:
         times_s = trip.departures_s[index], trip.run_s(index)

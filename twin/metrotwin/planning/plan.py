@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, cast
 
 from metrotwin.model.base import suggestion
 from metrotwin.model.errors import InputError
+from metrotwin.model.scenario import Scenario
 from metrotwin.model.timetable import Timetable
 from metrotwin.planning.limits import Bounds
 from metrotwin.planning.request import TIMES, PlanRequest, Variable
@@ -19,13 +20,16 @@ class Method(NamedTuple):
     variables: frozenset[Variable]
     """What it can vary."""
     takes_weights: bool = False
+    keeps_grid: bool = False
+    """Whether it can keep departures to `limits.departure_grid_s`."""
 
 
 METHODS = {
-    "network": Method(TIMES | {"style"}, takes_weights=True),
+    "network": Method(TIMES | {"style"}, takes_weights=True, keeps_grid=True),
     "allocate": Method(frozenset({"run"})),
     "overlap": Method(TIMES),
     "genetic": Method(TIMES),
+    "corridor": Method(frozenset({"dwell", "run"}), keeps_grid=True),
 }
 
 
@@ -44,6 +48,13 @@ def request_for(method: str, vary: str | Iterable[str] | None, **settings: Any) 
     if is_weighted and not known.takes_weights:
         raise InputError(f"the {method} method takes no weights; the network method does")
     return request
+
+
+def check_suits(method: str, scenario: Scenario) -> None:
+    if scenario.limits.departure_grid_s > 1 and not METHODS[method].keeps_grid:
+        able = " and ".join(name for name, each in METHODS.items() if each.keeps_grid)
+        cause = f"the {method} method cannot keep departures to a grid; {able} can"
+        raise InputError(cause, place="limits.departure_grid_s")
 
 
 def planner_of(method: str) -> Planner:

@@ -6,7 +6,7 @@ trains fixed, the paper's squares and its product for single track all take this
 
 from collections.abc import Iterator
 from itertools import pairwise
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from metrotwin.model.limits import Limits
 from metrotwin.model.timetable import Timetable
@@ -22,7 +22,8 @@ class Gap(NamedTuple):
     follower: str
     follower_mark: Mark
     gap_s: int
-    rule: Literal["block", "headway", "opposing", "platform", "turnback"]
+    rule: str
+    """`block`, `headway` or `opposing`; or the rule of a separation between events."""
     place: str
     later_s: int = 0
     """Not 0 if the follower is that trip in another period than the leader's."""
@@ -70,8 +71,8 @@ def _between(routes: Routes, limits: Limits, ahead: Use, behind: Use) -> Iterato
     turnover_s = routes.signals.release_s + routes.signals.setup_s
     place = block_place(routes, first.block)
     yield Gap(trips[0], first.cleared, trips[1], then.approach, turnover_s, "block", place, later_s)
-    rule: Literal["headway", "opposing"] = "headway"
-    signals, gap_s = [(first.entry, then.entry), (first.exit, then.exit)], limits.min_headway_s
+    rule, gap_s = "headway", limits.min_headway_s
+    signals = [(first.entry, then.entry), (first.exit, then.exit)]
     if ahead.trip.track != behind.trip.track:
         rule, signals, gap_s = "opposing", [(first.exit, then.entry)], limits.opposing_headway_s
     for leader_mark, follower_mark in signals:
