@@ -3,7 +3,7 @@ import pytest
 from metrotwin import InputError, check, read_timetable
 from metrotwin.formats.timetable_csv import timetable_text
 from metrotwin.model.scenario import Scenario
-from metrotwin.model.timetable import Timetable
+from metrotwin.model.timetable import Pass, Timetable
 from tests.lines import line_data, small_line
 
 LINE = small_line(stations=3, trips=2)
@@ -54,3 +54,33 @@ def test_times_that_a_spreadsheet_wrapped_at_midnight(tmp_path):
 def test_a_fault_is_named_with_its_place(tmp_path, old, new, message):
     with pytest.raises(InputError, match=message):
         read(tmp_path, TEXT.replace(old, new, 1))
+
+
+def express_line():
+    data = line_data(stations=4, trips=1)
+    data["services"] = [data["services"][0] | {"passes": ["S1", "S2"], "run_s": [240]}]
+    return Scenario.model_validate(data)
+
+
+def test_timed_passes_are_written_and_read_back(tmp_path):
+    (trip,) = express_line().timetable.trips
+    passes = tuple(Pass(station=f"S{k}", leg=0, time_s=trip.start_s + 80 * k) for k in (1, 2))
+    timetable = Timetable(trips=(trip.model_copy(update={"passes": passes}),))
+    text = timetable_text(timetable)
+    assert text.splitlines()[2] == "up-001,up,S1,07:01:20,07:01:20"
+    assert read(tmp_path, text, express_line()) == timetable
+    assert read(tmp_path, text.replace("07:01:20,", ","), express_line()) == timetable
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        ("S1,07:01:00,07:01:30", "does not stop at S1; give one passing time"),
+        ("S1,07:04:00,", "must pass S1 between 07:00:00 and 07:04:00"),
+        ("S1,07:02:00,\nup-001,up,S2,,07:01:00", "departure: up-001 must pass S2 between 07:02:00"),
+    ],
+)
+def test_an_impossible_pass_is_refused(tmp_path, rows, message):
+    text = f"{timetable_text(express_line().timetable)}up-001,up,{rows}\n"
+    with pytest.raises(InputError, match=message):
+        read(tmp_path, text, express_line())

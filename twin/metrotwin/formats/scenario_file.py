@@ -4,9 +4,9 @@ from functools import partial
 from pathlib import Path
 
 from metrotwin import examples
+from metrotwin.formats import ttobench
 from metrotwin.formats.text import read_text
 from metrotwin.formats.track_table import read_track_table
-from metrotwin.formats.ttobench import read_track
 from metrotwin.formats.validation import validated
 from metrotwin.formats.yaml_tree import line_of, parse_yaml
 from metrotwin.model.errors import InputError
@@ -14,6 +14,7 @@ from metrotwin.model.scenario import Scenario
 from metrotwin.model.track import Track
 
 MAX_SCENARIO_BYTES = 8 * 2**20
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".gz", ".xlsx", ".xlsm", ".xls", ".ods")
 
 BUNDLED = {path.stem: path for path in sorted(Path(examples.__file__).parent.glob("*.yaml"))}
 
@@ -31,13 +32,14 @@ def read_scenario(source: str | Path = "yizhuang") -> Scenario:
         if not track_path.is_file():
             place = f"line {line_of(tree, ('line', 'track'))}, line.track"
             raise InputError(f"there is no file {track_path}", path, place)
-        line["track"] = read_track_file(track_path)
+        line["track"] = read_track(track_path)
     return validated(Scenario, tree, path, partial(line_of, tree))
 
 
-def read_track_file(path: str | Path) -> Track:
-    """TTOBench if the name ends in `.json`, and otherwise a CSV or xlsx track table."""
-    return read_track(path) if Path(path).suffix.lower() == ".json" else read_track_table(path)
+def read_track(path: str | Path) -> Track:
+    """A track from a CSV or xlsx table, or from a TTOBench JSON file."""
+    is_table = Path(path).suffix.lower() in _TABLE_SUFFIXES
+    return read_track_table(path) if is_table else ttobench.read_track(path)
 
 
 def _locate(source: str | Path) -> Path:

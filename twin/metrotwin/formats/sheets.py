@@ -47,14 +47,17 @@ class Sheet(NamedTuple):
 
 
 def read_sheets(path: str | Path) -> Iterator[Sheet]:
+    return sheets_in(read_bytes(path, MAX_TABLE_BYTES), path)
+
+
+def sheets_in(data: bytes, path: str | Path) -> Iterator[Sheet]:
     """A workbook's visible sheets, or a CSV file as one. The content decides, not the name."""
-    data = read_bytes(path, MAX_TABLE_BYTES)
     if data.startswith(_OLD_OFFICE):
         raise InputError("is an .xls file or has a password; save it as .xlsx or CSV", path)
     if data.startswith(_ZIP):
         yield from _workbook_sheets(data, path)
     else:
-        text = decode_text(_gunzipped(data, path) if data.startswith(_GZIP) else data, path)
+        text = decode_text(gunzipped(data, path) if data.startswith(_GZIP) else data, path)
         del data
         separator = separator_of(text)
         rows = csv_rows(io.StringIO(text), separator, path)
@@ -104,7 +107,7 @@ def _tidied(rows: Iterable[Cells], file: str | Path) -> list[Cells]:
     return kept
 
 
-def _gunzipped(data: bytes, path: str | Path) -> bytes:
+def gunzipped(data: bytes, path: str | Path) -> bytes:
     try:
         data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_TABLE_BYTES + 1)
     except (OSError, EOFError, zlib.error):

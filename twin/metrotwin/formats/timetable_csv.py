@@ -1,4 +1,4 @@
-"""`timetable.csv`: a row for each call, in calling order."""
+"""`timetable.csv`: a row for each stop and each timed pass, in travelling order."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -11,8 +11,9 @@ from metrotwin.formats.tables import Row, read_table
 from metrotwin.model.base import suggestion
 from metrotwin.model.clock import SECONDS_PER_DAY, format_clock
 from metrotwin.model.errors import InputError
+from metrotwin.model.line import Line
 from metrotwin.model.scenario import Scenario
-from metrotwin.model.timetable import Timetable, Trip
+from metrotwin.model.timetable import Pass, Timetable, Trip
 from metrotwin.model.train import Style
 
 COLUMNS = ("trip", "service", "station", "arrival", "departure")
@@ -31,8 +32,11 @@ def _rows(trip: Trip) -> Iterator[tuple[str, ...]]:
     arrivals = ["", *map(format_clock, trip.arrivals_s)]
     departures = [*map(format_clock, trip.departures_s), ""]
     styles = [*map(trip.style, range(trip.legs)), ""]
-    for call in zip(trip.stations, arrivals, departures, styles, strict=True):
+    for stop, call in enumerate(zip(trip.stations, arrivals, departures, styles, strict=True)):
         yield trip.id, trip.service, *call
+        for passed in (each for each in trip.passes if each.leg == stop):
+            time = format_clock(passed.time_s)
+            yield trip.id, trip.service, passed.station, time, time, ""
 
 
 def read_timetable(path: str | Path, scenario: Scenario) -> Timetable:
@@ -47,14 +51,21 @@ def read_timetable(path: str | Path, scenario: Scenario) -> Timetable:
     if not calls:
         raise InputError("has no rows below its header", path)
     trips = (trip for trip in published.values() if trip.id in calls)
-    return Timetable(trips=tuple(_retimed(trip, _in_order(trip, calls[trip.id])) for trip in trips))
+    return Timetable(trips=tuple(_trip(trip, calls[trip.id], scenario.line) for trip in trips))
 
 
-def _in_order(trip: Trip, rows: list[Row]) -> list[Row]:
-    """One row for each of the trip's stops, however the file was sorted."""
+def _trip(published: Trip, rows: list[Row], line: Line) -> Trip:
+    route = line.route(published.stations[0], published.stations[-1])
+    by_station = _by_station(published, rows, route)
+    trip = _retimed(published, [by_station[station] for station in published.stations])
+    return trip.model_copy(update={"passes": tuple(_passes(trip, by_station, route))})
+
+
+def _by_station(trip: Trip, rows: list[Row], route: list[str]) -> dict[str, Row]:
+    """One row for each of the trip's stops and timed passes, however the file was sorted."""
     by_station: dict[str, Row] = {}
     for row in rows:
-        if (station := row.text("station")) not in trip.stations:
+        if (station := row.text("station")) not in route:
             cause = f"{trip.id} does not stop at {station[:60]!r}"
             raise row.error(cause + suggestion(station, trip.stations), "station")
         if (first := by_station.setdefault(station, row)) is not row:
@@ -62,7 +73,26 @@ def _in_order(trip: Trip, rows: list[Row]) -> list[Row]:
     for station in trip.stations:
         if station not in by_station:
             raise rows[-1].error(f"{trip.id} has no row for its stop at {station}")
-    return [by_station[station] for station in trip.stations]
+    return by_station
+
+
+def _passes(trip: Trip, by_station: dict[str, Row], route: list[str]) -> Iterator[Pass]:
+    leg, after_s = -1, 0
+    for station in route[:-1]:
+        if station == trip.stations[leg + 1]:
+            leg += 1
+            after_s = trip.departures_s[leg]
+        elif row := by_station.get(station):
+            columns = [column for column in ("arrival", "departure") if row[column]]
+            times_s = {_on_the_day_of(after_s, row.clock(column)) for column in columns}
+            if len(times_s) > 1:
+                raise row.error(f"{trip.id} does not stop at {station}; give one passing time")
+            for time_s in times_s:
+                if not after_s < time_s < trip.arrivals_s[leg]:
+                    span = f"{format_clock(after_s)} and {format_clock(trip.arrivals_s[leg])}"
+                    raise row.error(f"{trip.id} must pass {station} between {span}", columns[0])
+                after_s = time_s
+                yield Pass(station=station, leg=leg, time_s=time_s)
 
 
 def _retimed(trip: Trip, rows: list[Row]) -> Trip:

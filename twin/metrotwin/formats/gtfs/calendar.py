@@ -13,6 +13,7 @@ from metrotwin.model.errors import InputError
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 DAYS_SEARCHED = 370
 """From the start of each calendar; some run for a century."""
+LEAST_SHARE_OF_DAYS = 0.1
 ADDED, REMOVED = "1", "2"
 
 _PREFERRED_WEEKDAYS = ((1, 2, 3), (0, 4), (5, 6))
@@ -72,7 +73,8 @@ class Calendar:
                 for day, services in running.items()
                 if day.weekday() in weekdays
             }
-            if trips:
+            # A Sunday route also runs on the odd holiday.
+            if trips and len(trips) >= LEAST_SHARE_OF_DAYS * len(running):
                 busiest = max(trips.values())
                 full = [day for day in trips if 2 * trips[day] >= busiest]
                 usual, _ = Counter(running[day] for day in full).most_common(1)[0]

@@ -16,12 +16,13 @@ from metrotwin.formats.importing.spacing import spaced
 from metrotwin.formats.importing.tidy import tidied
 from metrotwin.formats.importing.times import LEAST_DWELL_S, PublishedTimes, Retiming, TimedTrip
 from metrotwin.formats.output import write_text
-from metrotwin.formats.scenario_file import MAX_SCENARIO_BYTES, read_track_file
+from metrotwin.formats.scenario_file import MAX_SCENARIO_BYTES, read_track
 from metrotwin.formats.validation import validated
 from metrotwin.model.errors import InputError
 from metrotwin.model.scenario import SCENARIO_FORMAT, Scenario
 from metrotwin.model.track import Track
 
+TOLERATED_MISFIT_S = 20
 DISTURBANCE = {
     "dwell_slack_s": 13,
     "dwell_extra_median_s": 8,
@@ -42,7 +43,7 @@ def write_scenario(
     if Path(out).suffix.casefold() not in (".yaml", ".yml"):
         raise InputError("a scenario's name must end in .yaml", out)
     findings = published.findings
-    track = read_track_file(track_path) if track_path else Track()
+    track = read_track(track_path) if track_path else Track()
     published.trips = _some(tidied(published.trips, findings), findings)
     layout = Layout(published)
     fitted = _some(layout.fit(published.trips), findings)
@@ -104,12 +105,16 @@ def _left_out(findings: Findings) -> list[str]:
 def _train_for(
     times: PublishedTimes, track: Track, asked: str | None, is_tram: bool
 ) -> tuple[str, Retiming]:
-    """The preset asked for; or the first that is fast enough; or, if none is, the first."""
+    """The preset asked for; or else the slowest that keeps the times about as well as any."""
     names = [preset_name(asked, TRAINS, "train")] if asked else ["tram"] * is_tram + list(METROS)
+    tolerated_s = TOLERATED_MISFIT_S + times.rounding_s / 2
+    tried = {}
     for name in names:
-        if (retiming := Retiming(times, TRAINS[name], track)).is_fast_enough():
-            return name, retiming
-    return names[0], Retiming(times, TRAINS[names[0]], track)
+        tried[name] = Retiming(times, TRAINS[name], track)
+        if tried[name].misfit_s <= tolerated_s:
+            break
+    least_s = min(retiming.misfit_s for retiming in tried.values())
+    return next(each for each in tried.items() if each[1].misfit_s <= least_s + tolerated_s)
 
 
 def _changes(
@@ -128,6 +133,7 @@ def _changes(
         "missing_dwells": sum(dwell_s < LEAST_DWELL_S for dwell_s in dwells_s),
         "untimed_stops": sum(call.arrival_s is None for each in trips for call in each.trip.calls),
         "undrivable_runs": retiming.undrivable_runs(),
+        "layovers": times.layovers,
         "rounding_s": times.rounding_s,
     }
     sentences = {
@@ -136,6 +142,7 @@ def _changes(
         "untimed_stops": "Stops without a time, timed by distance: {untimed_stops:,}.",
         "missing_dwells": "Stops without a dwell: {missing_dwells:,}. Each gets what most trips "
         f"have there, or else {retiming.default_dwell_s} s, out of the run before it.",
+        "layovers": "Last runs that include a layover: {layovers:,}. Each gets the usual time.",
         "undrivable_runs": "Runs quicker than the train can drive: {undrivable_runs:,}. They take "
         "time from their neighbours, or else the trip ends later.",
         "times": "Changed {times:,} of {of_times:,} arrivals and departures, in {trips:,} of the "

@@ -1,4 +1,4 @@
-"""Holds trains back until the twin's signalling lets each run as timetabled.
+"""Moves trains apart until the twin's signalling lets each run as timetabled.
 
 The twin has one track each way. So trains keep their order, and one comes to a platform only
 when the one before has cleared it by its length and the safety margin.
@@ -19,6 +19,7 @@ from metrotwin.model.train import Train
 
 MAX_HOLD_S = 240
 """A trip that must be held for longer needs another track, and is left out."""
+SHORT_STAND_S = 45
 GENTLE_MS2 = 0.9
 RESERVE_S = 5
 PASSING_RESERVE_S = 20
@@ -52,9 +53,14 @@ def spaced(
     trips: Sequence[TimedTrip], positions_m: Mapping[str, float], train: Train, findings: Findings
 ) -> list[TimedTrip]:
     """The trips that fit on the line, with their events moved later where they must be."""
+    if hurried := _Spacing(trips, positions_m, train).cut_stands():
+        findings.notes.append(
+            f"Shortened a long stop of {counted(len(hurried), 'trip')}, to free the platform for "
+            f"the next: {named(hurried)}."
+        )
     wanted_s = {timed.trip.id: list(timed.events_s) for timed in trips}
     kept = list(trips)
-    while dropped := _Spacing(kept, positions_m, train, wanted_s).settle():
+    while dropped := _Spacing(kept, positions_m, train).settle():
         for trip_id in dropped:
             findings.leave_out(trip_id, "that would need a second track, as to overtake")
         kept = [timed for timed in kept if timed.trip.id not in dropped]
@@ -69,14 +75,8 @@ def spaced(
 
 
 class _Spacing:
-    def __init__(
-        self,
-        trips: Sequence[TimedTrip],
-        positions_m: Mapping[str, float],
-        train: Train,
-        wanted_s: Mapping[str, list[int]],
-    ):
-        self._wanted_s = wanted_s
+    def __init__(self, trips: Sequence[TimedTrip], positions_m: Mapping[str, float], train: Train):
+        self._wanted_s = {timed.trip.id: list(timed.events_s) for timed in trips}
         self._clear_m = train.length_m + Line.model_fields["safety_margin_m"].default
         self._top_speed_ms = train.max_speed_kmh / KMH_PER_MS
         self._dropped: dict[str, None] = {}
@@ -87,6 +87,24 @@ class _Spacing:
             for at_m, visit in _visits(timed, stops_m, positions_m.values()):
                 platforms[sign, sign * at_m][timed.trip.id] = visit
         self._platforms = [platforms[key] for key in sorted(platforms)]
+
+    def cut_stands(self) -> dict[str, None]:
+        """A train that stands in the way of the next leaves sooner, and waits a stop further on."""
+        hurried: dict[str, None] = {}
+        for visits in self._platforms:
+            for ahead, behind in pairwise(sorted(visits.values(), key=_comes_s)):
+                timed = ahead.timed
+                stand_s = ahead.time_s(ahead.goes) - _comes_s(ahead)
+                if stand_s <= SHORT_STAND_S:
+                    continue
+                short_s = self._earliest_s(ahead, behind) - _comes_s(behind)
+                if (cut_s := min(short_s, stand_s - SHORT_STAND_S)) > 0:
+                    timed.events_s[ahead.goes] -= cut_s
+                    timed.events_s[ahead.goes + 1] -= cut_s
+                    least_s = timed.least_steps_s
+                    least_s[ahead.comes] = min(least_s[ahead.comes], stand_s - cut_s)
+                    hurried[timed.trip.id] = None
+        return hurried
 
     def settle(self) -> dict[str, None]:
         """Sweep until nothing moves, or until some trips do not fit; those are returned."""

@@ -14,9 +14,10 @@ import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from itertools import accumulate, pairwise
-from statistics import median, median_low
+from operator import ne
+from statistics import fmean, median, median_low
 from typing import NamedTuple
 
 import numpy as np
@@ -31,12 +32,13 @@ ROUNDINGS_S = (60, 30, 15)
 ROUNDED_SHARE = 0.9
 LEAST_DWELL_S = 5
 """A shorter one in a timetable stands for none."""
+LEAST_LAYOVER_S = 120
+"""A last run that is longer than most by more than this includes a layover."""
 DWELLS_S = (30, 25, 20, 15)
 """Where none is published, the longest of these that leaves `USUAL_SUPPLEMENT`."""
 USUAL_SUPPLEMENT = 1.1
 LEAST_SUPPLEMENT = 1.05
 """Of an inferred running time over the fastest."""
-TOLERATED_SHORTFALL = 0.01
 
 
 @dataclass
@@ -46,7 +48,7 @@ class TimedTrip:
     trip: PublishedTrip
     published_s: tuple[int, ...]
     events_s: list[int]
-    least_steps_s: tuple[int, ...]
+    least_steps_s: list[int]
     """From each event to the next."""
 
 
@@ -65,16 +67,26 @@ class Timing(NamedTuple):
         return [after_s - before_s for before_s, after_s in pairwise(self.events_s)][1::2]
 
 
+class _Needs(NamedTuple):
+    """The least that a trip's runs and dwells take, and the y that its published times leave."""
+
+    runs_s: list[int]
+    dwells_s: list[int]
+    spare_s: np.ndarray
+
+
 class PublishedTimes:
     """What the published times are like, whichever train is to keep them."""
 
     def __init__(self, trips: Sequence[PublishedTrip], positions_m: Mapping[str, float]):
         self.trips, self.positions_m = trips, positions_m
         self.events_s = [_events_s(trip, positions_m) for trip in trips]
-        self.timings = [
+        as_published = [
             Timing(trip.stations, tuple(time_s - events_s[0] for time_s in events_s))
             for trip, events_s in zip(trips, self.events_s, strict=True)
         ]
+        self.timings = _without_layovers(as_published)
+        self.layovers = sum(map(ne, as_published, self.timings))
         self.rounding_s = _rounding_s(trips)
         seen_s = defaultdict(list)
         for timing in self.timings:
@@ -122,19 +134,14 @@ class Retiming:
         }
         return median(supplements[timing] for timing in self._times.timings)
 
-    def is_fast_enough(self) -> bool:
-        """Whether it keeps the trips' times, and nearly all runs' within their rounding."""
-        timings, rounding_s = self._times.timings, self._times.rounding_s
-        short_s = {
-            timing: sum(
-                max(0, least_s - run_s - rounding_s / 2)
-                for least_s, run_s in zip(fastest_s, timing.runs_s, strict=True)
-            )
-            for timing, fastest_s in self._fastest_s.items()
-        }
-        tolerated_s = TOLERATED_SHORTFALL * sum(timing.events_s[-1] for timing in timings)
-        is_on_time = self._supplement(DWELLS_S[-1]) >= LEAST_SUPPLEMENT
-        return is_on_time and sum(short_s[timing] for timing in timings) <= tolerated_s
+    @cached_property
+    def misfit_s(self) -> float:
+        """The mean, over the trips, of the furthest that step 1 moves a time."""
+        moves_s = {}
+        for timing in self._fastest_s:
+            spare_s = self._needs(timing).spare_s
+            moves_s[timing] = np.abs(_rising(spare_s) - spare_s).max()
+        return fmean(moves_s[timing] for timing in self._times.timings)
 
     def undrivable_runs(self) -> int:
         """Published runs that are quicker than the train, even with no dwell taken from them."""
@@ -152,25 +159,29 @@ class Retiming:
         ):
             steps_s, least_s = workable(timing)
             events_s = list(accumulate(steps_s, initial=published_s[0]))
-            timed.append(TimedTrip(trip, published_s, events_s, least_s))
+            timed.append(TimedTrip(trip, published_s, events_s, list(least_s)))
         return timed
+
+    def _needs(self, timing: Timing) -> _Needs:
+        dwells_s = self._times.dwells_s(timing, self.default_dwell_s)
+        runs_s = []
+        for run_s, fastest_s in zip(timing.runs_s, self._fastest_s[timing], strict=True):
+            least_s = math.ceil(LEAST_SUPPLEMENT * fastest_s)
+            is_trusted = not self._times.rounding_s and run_s >= fastest_s
+            runs_s.append(min(run_s, least_s) if is_trusted else least_s)
+        published_s = np.array([*timing.events_s[0::2], timing.events_s[-1]])
+        needed_s = np.cumsum([0, *np.add(runs_s, [*dwells_s, 0])])
+        return _Needs(runs_s, dwells_s, published_s - needed_s)
 
     def _workable(self, timing: Timing) -> tuple[tuple[int, ...], tuple[int, ...]]:
         """The step from each event to the next, and the least that it may be."""
-        rounding_s, fastest_s = self._times.rounding_s, self._fastest_s[timing]
-        dwells_s = self._times.dwells_s(timing, self.default_dwell_s)
-        least_runs_s = []
-        for run_s, quickest_s in zip(timing.runs_s, fastest_s, strict=True):
-            least_s = math.ceil(LEAST_SUPPLEMENT * quickest_s)
-            is_trusted = not rounding_s and run_s >= quickest_s
-            least_runs_s.append(min(run_s, least_s) if is_trusted else least_s)
-        published_s = np.array([*timing.events_s[0::2], timing.events_s[-1]])
-        needed_s = np.cumsum([0, *np.add(least_runs_s, [*dwells_s, 0])])
-        spare_s = _rising(published_s - needed_s)
+        rounding_s, needs = self._times.rounding_s, self._needs(timing)
+        spare_s = _rising(needs.spare_s)
         if rounding_s and len(spare_s) > 2:
-            spare_s = _evened(spare_s, np.array(fastest_s), rounding_s / 2)
-        runs_s = least_runs_s + np.diff(np.maximum.accumulate(np.rint(spare_s))).astype(int)
-        return _interleaved(runs_s.tolist(), dwells_s), _interleaved(least_runs_s, dwells_s)
+            spare_s = _evened(spare_s, np.array(self._fastest_s[timing]), rounding_s / 2)
+        extra_s = np.diff(np.maximum.accumulate(np.rint(spare_s))).astype(int)
+        runs_s = (needs.runs_s + extra_s).tolist()
+        return _interleaved(runs_s, needs.dwells_s), _interleaved(needs.runs_s, needs.dwells_s)
 
 
 def _rising(spare_s: np.ndarray) -> np.ndarray:
@@ -190,6 +201,21 @@ def _interleaved(runs_s: Sequence[int], dwells_s: Sequence[int]) -> tuple[int, .
     return tuple(step_s for pair in zip(runs_s, [*dwells_s, 0], strict=True) for step_s in pair)[
         :-1
     ]
+
+
+def _without_layovers(timings: Sequence[Timing]) -> list[Timing]:
+    """Some feeds give the time at which a train leaves its terminal as the time it gets there."""
+    last_runs_s = defaultdict(list)
+    for timing in timings:
+        last_runs_s[timing.stations[-2:]].append(timing.runs_s[-1])
+    usual_s = {section: median_low(runs_s) for section, runs_s in last_runs_s.items()}
+
+    def shortened(timing: Timing) -> Timing:
+        run_s, (*events_s, end_s) = usual_s[timing.stations[-2:]], timing.events_s
+        is_layover = end_s - events_s[-1] > run_s + LEAST_LAYOVER_S
+        return timing._replace(events_s=(*events_s, events_s[-1] + run_s if is_layover else end_s))
+
+    return [shortened(timing) for timing in timings]
 
 
 def _events_s(trip: PublishedTrip, positions_m: Mapping[str, float]) -> tuple[int, ...]:
