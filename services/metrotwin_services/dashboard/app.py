@@ -3,6 +3,7 @@
 import logging
 import threading
 import time
+from collections.abc import Callable
 from contextlib import closing
 from importlib.metadata import version
 from pathlib import Path
@@ -45,15 +46,16 @@ class Dashboard:
         host: str = "127.0.0.1",
         token: str | None = None,
         retention_days: float = RETENTION_DAYS,
+        clock: Callable[[], float] = time.monotonic,
     ):
         token = token or None
         check_binding(host, token)
         history = History(history_path, retention_days)
-        self._board = Board()
+        self._board = Board(clock)
         self._frames = Frames(self._board)
         self._recorder = Recorder(self._board, history)
         self._subscription = bus.subscribe(set(Topic) - {Topic.DEAD_LETTER})
-        self._polled_at_s = time.monotonic()
+        self._polled_at_s = clock()
 
         self.app = FastAPI(
             title="metrotwin", version=version("metrotwin"), docs_url=None, redoc_url=None
@@ -92,7 +94,7 @@ class Dashboard:
                     self._board.add(message)
             except Exception:
                 log.exception("the dashboard passed over message %r", message.id)
-        self._polled_at_s = time.monotonic()
+        self._polled_at_s = self._board.clock()
 
     def _operations_routes(self) -> APIRouter:
         routes = APIRouter(tags=["operations"])
@@ -113,7 +115,8 @@ class Dashboard:
         @routes.get("/healthz")
         async def healthz(response: Response) -> dict[str, str]:
             """200 while the dashboard follows the bus, and 503 if it has stopped."""
-            is_stuck = self._frames.is_closed or time.monotonic() - self._polled_at_s > STUCK_S
+            idle_s = self._board.clock() - self._polled_at_s
+            is_stuck = self._frames.is_closed or idle_s > STUCK_S
             response.status_code = 503 if is_stuck else 200
             history = self._recorder.failure or "ok"
             return {"status": "stopped" if is_stuck else "ok", "history": history}

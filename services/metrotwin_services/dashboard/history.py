@@ -37,11 +37,9 @@ PRAGMA user_version = {HISTORY_FORMAT};
 COMMIT;
 """
 # A bus may replay old messages after a restart, so a row gives way only to later news.
+_ADD_RUN = "INSERT INTO runs (updated, end_s, summary, line, run) VALUES (?, ?, ?, ?, ?)"
 _SAVE_RUN = """
-INSERT INTO runs (line, run, updated, end_s, summary) VALUES (?, ?, ?, ?, ?)
-ON CONFLICT (line, run) DO UPDATE
-SET updated = excluded.updated, end_s = excluded.end_s, summary = excluded.summary
-WHERE excluded.end_s > end_s
+UPDATE runs SET updated = ?, end_s = ?, summary = ? WHERE line = ? AND run = ? AND end_s < ?
 """
 _SAVE_SAMPLE = """
 INSERT INTO samples VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT (run_id, period) DO UPDATE
@@ -93,8 +91,10 @@ class History:
         with self._transaction() as db:
             for run, samples, entries in news:
                 summary = run.model_dump_json(exclude={"id"})
-                db.execute(_SAVE_RUN, (run.line, run.run, run.updated, run.end_s, summary))
-                id_ = _id_of(db, run.line, run.run)
+                row = run.updated, run.end_s, summary, run.line, run.run
+                # An upsert would use up an id each time. Updating first takes the write lock.
+                db.execute(_SAVE_RUN, (*row, run.end_s))
+                id_ = _id_of(db, run.line, run.run) or db.execute(_ADD_RUN, row).lastrowid
                 db.executemany(_SAVE_SAMPLE, [(id_, s.time_s // SAMPLE_S, *s) for s in samples])
                 rows = [(id_, e.id, e.time_s, e.status, e.model_dump_json()) for e in entries]
                 db.executemany(_SAVE_ENTRY, rows)

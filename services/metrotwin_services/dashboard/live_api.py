@@ -66,7 +66,7 @@ def live_routes(board: Board, frames: Frames, history: History) -> APIRouter:
         line: LineName = None, trip: Annotated[str | None, Query(max_length=500)] = None
     ) -> Response:
         """The latest advice and commands in words, for all trips or for one."""
-        return _json(frames.get(line, ("advice", trip), lambda run: run.logbook.advice(trip)))
+        return _json(frames.get(line, ("advice", trip), lambda run: views.advice(run, trip)))
 
     @routes.get("/power")
     def power(

@@ -57,6 +57,8 @@ class Saving(Model):
 
 class LiveTrain(TrainState):
     voltage_v: float | None
+    capacity_kwh: float | None
+    """Of its on-board store, if it has one."""
 
 
 class LiveSubstation(Model):
@@ -83,10 +85,10 @@ class ServiceHealth(Model):
 
 
 class Entry(Model):
-    """A piece of advice, a command or an alarm, in words."""
+    """A piece of advice, a store's target, a command or an alarm, in words."""
 
     id: str
-    kind: Literal["advice", "command", "alarm"]
+    kind: Literal["advice", "storage", "command", "alarm"]
     time_s: int
     subject: str
     """The trip or substation, if any."""
@@ -123,6 +125,8 @@ class Advice(Model):
     """How many adjustments were `applied`, `relayed`, or rejected for each reason."""
     entries: list[Entry]
     """Newest first, without those that were superseded."""
+    targets: list[Entry]
+    """What each on-board store is to do next. These are not kept in the history."""
 
 
 class Path(Model):

@@ -1,10 +1,13 @@
 """A run as the API shows it."""
 
-from metrotwin.model.messages import Power
+from itertools import islice
+
+from metrotwin.model.messages import Power, TrainState
 from metrotwin.power.voltage_limits import voltage_limits
 from metrotwin.simulation.run import worth_of
 from metrotwin_services.dashboard.logbook import LISTED, alarm_entry
 from metrotwin_services.dashboard.shapes import (
+    Advice,
     Layout,
     LineSummary,
     LiveSubstation,
@@ -47,7 +50,6 @@ def layout(watch: RunWatch) -> Layout:
 
 def state(watch: RunWatch, now_s: float) -> State:
     power, driver = watch.power, watch.driver
-    train_v = watch.circuit.train_v if watch.circuit else {}
     return State(
         **dict(summary(watch, now_s)),
         time_s=watch.time_s,
@@ -57,11 +59,31 @@ def state(watch: RunWatch, now_s: float) -> State:
         totals=power and power.totals,
         shadow=power and power.shadow,
         saving=power and saving(watch, power),
-        trains=[LiveTrain(**vars(t), voltage_v=train_v.get(t.trip)) for t in watch.trains],
+        trains=[_train(watch, train) for train in watch.trains],
         substations=substations(watch),
         alarms=[alarm_entry(alarm) for alarm in watch.logbook.active_alarms[:LISTED]],
         services=[_health(watch, beat, now_s) for _, beat in sorted(watch.heartbeats.items())],
         feed=watch.feed,
+    )
+
+
+def _train(watch: RunWatch, train: TrainState) -> LiveTrain:
+    trip = watch.plan.timetable.by_id.get(train.trip)
+    kind = watch.plan.scenario.trains.get(trip.train) if trip else None
+    return LiveTrain(
+        **vars(train),
+        voltage_v=watch.circuit.train_v.get(train.trip) if watch.circuit else None,
+        capacity_kwh=kind.storage.capacity_kwh if kind and kind.storage else None,
+    )
+
+
+def advice(watch: RunWatch, trip: str | None) -> Advice:
+    trains = (train for train in watch.trains if trip in (None, train.trip))
+    targets = filter(None, (watch.targets.entry(train, watch.time_s) for train in trains))
+    return Advice(
+        outcomes=watch.logbook.outcomes,
+        entries=watch.logbook.latest(trip),
+        targets=list(islice(targets, LISTED)),
     )
 
 

@@ -19,10 +19,12 @@ from metrotwin.model.messages import (
     Residual,
     Snapshot,
     Status,
+    StorageTarget,
     TrainState,
 )
 from metrotwin_services.dashboard.logbook import Logbook
 from metrotwin_services.dashboard.shapes import Progress
+from metrotwin_services.dashboard.targets import Targets
 from metrotwin_services.dashboard.trails import Trails
 
 SILENT_S = 10.0
@@ -67,6 +69,7 @@ class RunWatch:
         self.residuals: dict[str, Residual] = {}
         self.heartbeats: dict[str, Heartbeat] = {}
         self.logbook = Logbook()
+        self.targets = Targets()
         self.trails = Trails()
         sites = plan.scenario.power.substations if plan.scenario.power else ()
         self.loads = {site.id: Load() for site in sites}
@@ -92,8 +95,13 @@ class RunWatch:
                     self.residuals[message.substation] = message
             case Alarm():
                 self.logbook.add_alarm(message)
-            case Adjustment() | Command() | Outcome():
+            case Adjustment() | Command():
                 self.logbook.add(self.plan, message)
+            case StorageTarget():
+                self.targets.add(message)
+            case Outcome():
+                self.logbook.add_outcome(self.plan, message)
+                self.targets.add_outcome(message)
             case Status():
                 self._add_status(message, now_s)
 

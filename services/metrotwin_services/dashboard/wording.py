@@ -1,7 +1,13 @@
 """Advice and commands in plain words."""
 
+from itertools import groupby
+
+from metrotwin.model.base import SECONDS_PER_HOUR
 from metrotwin.model.clock import format_clock
-from metrotwin.model.messages import Adjustment, Command, Option, Plan
+from metrotwin.model.messages import Adjustment, Command, Option, Plan, StorageTarget
+
+_SPELLS_TOLD = 3
+_LEAST_KWH = 0.05
 
 _ORDERS = {
     "pause": "Pause the line.",
@@ -30,6 +36,20 @@ def advice_text(plan: Plan, advice: Adjustment, option: Option) -> str:
     purpose = " Recovers from a delay." if advice.reason == "recovery" else ""
     run = f"run to {there} in {option.run_s} s ({pace})"
     return f"Leave {here} at {leaves} ({shift}) and {run}.{style}{purpose}"
+
+
+def target_text(target: StorageTarget) -> str:
+    """The first spells of charging and discharging, without those too small to show."""
+    seconds = [(at_s, kw) for at_s, kw in enumerate(target.charge_kw, target.start_s) if kw]
+    spells = []
+    for is_charging, group in groupby(seconds, key=lambda second: second[1] > 0):
+        times_s, powers_kw = zip(*group, strict=True)
+        if (kwh := abs(sum(powers_kw)) / SECONDS_PER_HOUR) >= _LEAST_KWH:
+            verb = "charge" if is_charging else "discharge"
+            spells.append(f"{verb} {kwh:.1f} kWh from {format_clock(times_s[0])}")
+    if not spells:
+        return f"Keep the store's energy until {format_clock(target.end_s)}."
+    return f"The store is to {', then '.join(spells[:_SPELLS_TOLD])}."
 
 
 def command_text(command: Command) -> str:

@@ -1,7 +1,7 @@
 """A self-contained HTML page, built from blocks. Every block escapes the text it is given."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from html import escape
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,7 @@ from metrotwin.model.scenario import Scenario
 from metrotwin.reports.theme import PLOT_TEMPLATE, THEME_CSS, plotly_js
 
 _HERE = Path(__file__).parent
-_FIGURE = '<figure class="card">'
+_FIGURE = '<figure class="card scrolls">'
 _FIGURE_HEIGHT_PX = 380
 _TITLED_MARGIN_PX = 84
 _NUMBER = re.compile(r"[-+−–]?[\d,.:]*\s?(%|[A-Za-z/]{1,4})?")
@@ -46,14 +46,14 @@ def paragraph(text: str) -> str:
     return f"<p>{escape(text)}</p>"
 
 
-def tiles(figures: Iterable[tuple[str, object, str]]) -> str:
+def tiles(figures: Iterable[tuple[str, object, str]], is_gain: bool = False) -> str:
     """Headline figures, each a label, a value with its unit, and a note."""
     cards = "".join(
         f'<div class="tile"><dt>{escape(label)}</dt><dd class="value">{_cell(value)}</dd>'
         f'<dd class="note">{escape(note)}</dd></div>'
         for label, value, note in figures
     )
-    return f'<dl class="tiles">{cards}</dl>'
+    return f'<dl class="tiles{" gain" * is_gain}">{cards}</dl>'
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
@@ -95,8 +95,8 @@ def assumed(scenario: Scenario) -> str:
         "These inputs are assumed, not measured. Replace them with the line's own before "
         "relying on the figures above."
     )
-    rows = table(("Key", "Value"), [(key, _in_words(value)) for key, value in values.items()])
-    return f'{title}{warning}<div class="assumed">{rows}</div>'
+    rows = [row for key, value in values.items() for row in _assumed_rows(key, value)]
+    return f'{title}{warning}<div class="assumed">{table(("Key", "Value"), rows)}</div>'
 
 
 def plain(text: str) -> str:
@@ -117,6 +117,24 @@ def _are_numbers(texts: Sequence[str]) -> bool:
     return has_digits and all(_NUMBER.fullmatch(text) for text in texts)
 
 
+def _assumed_rows(key: str, value: Any) -> Iterator[tuple[str, str]]:
+    """A mapping's plain values share a row. A list of mappings has a row for each of their keys."""
+    if isinstance(value, dict):
+        nested = {name: each for name, each in value.items() if isinstance(each, dict | list)}
+        if own := {name: each for name, each in value.items() if name not in nested}:
+            yield key, _in_words(own)
+        for name, each in nested.items():
+            yield from _assumed_rows(f"{key}.{name}", each) if each else ()
+    elif isinstance(value, list) and len(value) > 1 and all(isinstance(v, dict) for v in value):
+        for name in dict.fromkeys(name for item in value for name in item):
+            column = [item.get(name, "–") for item in value]
+            is_uniform = all(each == column[0] for each in column)
+            uniform = f"{_in_words(column[0])} for all {len(column):,}"
+            yield f"{key}.{name}", uniform if is_uniform else _in_words(column)
+    else:
+        yield key, _in_words(value)
+
+
 def _in_words(value: Any, nested: bool = False) -> str:
     if isinstance(value, dict):
         parts = [f"{key} {_in_words(each, True)}" for key, each in value.items() if each != []]
@@ -126,4 +144,6 @@ def _in_words(value: Any, nested: bool = False) -> str:
         if len(value) > _ITEMS_SHOWN:
             parts.append(f"and {len(value) - _ITEMS_SHOWN:,} more")
         return f"[{', '.join(parts)}]" if nested else ", ".join(parts)
+    if isinstance(value, bool):
+        return "yes" if value else "no"
     return f"{value:.10g}" if isinstance(value, float) else str(value)

@@ -85,9 +85,12 @@ def _finding(run: Run) -> str:
 def _saving_blocks(summary: dict[str, Any]) -> list[str]:
     if not (saving := summary.get("saving")):
         return []
-    against = f"{saving['percent']:z.1f}% of the shadow line's energy"
-    energy = ("Energy saved", f"{saving['energy_kwh']:z,.0f} kWh", against)
-    return [tiles([energy, *_worth(saving, "Money saved", "CO₂ avoided")])]
+    figures = [
+        ("Energy saved", f"{saving['energy_kwh']:z,.0f} kWh", "against the shadow line"),
+        ("Share saved", f"{saving['percent']:z.1f}%", "of the shadow line's energy"),
+        *_worth(saving, "Money saved", "CO₂ avoided"),
+    ]
+    return [tiles(figures, is_gain=saving["energy_kwh"] > 0)]
 
 
 def _worth(figures: dict[str, Any], money: str, carbon: str) -> list[tuple[str, str, str]]:
@@ -201,7 +204,10 @@ def _service_blocks(run: Run) -> list[str]:
         blocks.append(table(("First limits broken",), [(t,) for t in broken[:_LIMITS_LISTED]]))
     if run.timetable.trips:
         timetables = {"Published": run.scenario.timetable, "As driven": run.timetable}
-        blocks.append(figure(time_distance(run.scenario.line, timetables)))
+        blocks += [
+            heading("Time and distance"),
+            figure(time_distance(run.scenario.line, timetables)),
+        ]
     return blocks
 
 

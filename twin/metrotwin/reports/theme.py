@@ -17,6 +17,7 @@ _AXIS = {
     "gridcolor": _GRID,
     "zerolinecolor": _GRID,
     "separatethousands": True,
+    "ticklabelstandoff": 5,
     "exponentformat": "none",
     "title": {"standoff": 10, "font": {"size": 12}},
 }

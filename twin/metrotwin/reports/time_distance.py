@@ -37,6 +37,7 @@ def time_distance(line: Line, timetables: Mapping[str, Timetable]) -> dict[str, 
     stations = {
         "tickvals": [station.position_m for station in labelled],
         "ticktext": [plain(station.label) for station in labelled],
+        "autorange": "reversed",
         "fixedrange": True,
         "zeroline": False,
     }

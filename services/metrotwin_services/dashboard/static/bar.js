@@ -40,6 +40,7 @@ export function showBar(state) {
   patch(byId("clock"), clock(state.time_s));
 
   const isPaused = state.state === "paused";
+  byId("paused").hidden = !isPaused;
   patch(byId("pause"), isPaused ? "Resume" : "Pause");
   byId("pause").value = isPaused ? "resume" : "pause";
   patch(byId("optimizer"), `Optimizer ${state.optimizer_on ? "on" : "off"}`);
@@ -53,7 +54,7 @@ export function showBar(state) {
 export function showBanner({ state, feed }) {
   const stale = feed?.stale && "The feed is stale, so advice is suspended.";
   const aboutFeed = [stale, feed?.warning].filter(Boolean).join(" ");
-  const [tone, text] = BANNERS[state] ?? ["warn", aboutFeed];
+  const [tone, text] = BANNERS[state] ?? ["bad", aboutFeed];
   byId("banner").className = tone;
   patch(byId("banner"), text || null);
   byId("controls").disabled = state in BANNERS;

@@ -2,7 +2,7 @@
 
 import { entryItem } from "./advice.js";
 import { byId, html, patch, setChoices } from "./dom.js";
-import { clock, delay, number } from "./format.js";
+import { charge, clock, delay, number } from "./format.js";
 import { PHASES } from "./schematic/phases.js";
 
 const HOLDS_S = [30, 60, 120];
@@ -20,14 +20,16 @@ function panel(facts, actions) {
 
 function trainPanel(train, layout) {
   const station = layout.stations.find(({ id }) => id === train.station)?.name ?? train.station;
+  const isAtPlatform = train.phase === "dwell";
   const facts = {
     Doing: `${PHASES[train.phase].name}, ${train.track} track`,
-    [train.phase === "dwell" ? "At" : "Next stop"]: `${station}, ${clock(train.due_s)}`,
+    [isAtPlatform ? "Station" : "Next stop"]: station,
+    [isAtPlatform ? "Arrived" : "Due"]: clock(train.due_s),
     Timekeeping: delay(train.delay_s),
     Speed: measure(train.speed_ms * KMH_PER_MS, "km/h"),
     [train.power_kw < 0 ? "Offering" : "Drawing"]: measure(Math.abs(train.power_kw), "kW"),
     Voltage: measure(train.voltage_v, "V"),
-    "Stored on board": measure(train.stored_kwh, "kWh", 1),
+    "Stored on board": train.capacity_kwh && `${number(train.stored_kwh, 1)} kWh, ${charge(train)} % full`,
     "Held until": train.held_until_s !== null && clock(train.held_until_s),
   };
   const hold = (duration_s) => action(`Hold ${duration_s} s`, { action: "hold", trip: train.trip, duration_s });
@@ -67,7 +69,7 @@ export function showDetail(state, layout, { trip, substation }) {
   else patch(byId("facts"), html("p", { class: "empty" }, trip ? "Not on the line now." : "No readings yet."));
 }
 
-export function showOwnAdvice({ entries }, { trip }) {
-  const own = entries.filter(({ subject }) => subject === trip);
-  patch(byId("own-advice"), own.slice(0, ENTRIES_SHOWN).map(entryItem));
+export function showOwnAdvice({ targets = [], entries = [] }, { trip }) {
+  const own = [...targets, ...entries].filter(({ subject }) => subject === trip);
+  patch(byId("own-advice"), own.slice(0, ENTRIES_SHOWN).map((entry) => entryItem(entry)));
 }

@@ -14,6 +14,9 @@ export const amount = (value) => number(value, Math.abs(value) < 100 ? 1 : 0);
 
 export const percent = (share) => number(100 * share, 1);
 
+/** A store's state of energy, in percent. */
+export const charge = (train) => number((100 * train.stored_kwh) / train.capacity_kwh);
+
 export function clock(timeS) {
   const parts = [timeS / 3600, (timeS / 60) % 60, timeS % 60];
   return timeS < 0 ? `−${clock(-timeS)}` : parts.map((part) => `${Math.floor(part)}`.padStart(2, "0")).join(":");

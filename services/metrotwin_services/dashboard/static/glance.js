@@ -13,7 +13,7 @@ function tile(label, value, note, kind = "") {
 function savingTile({ mode, saving, start_s }, layout) {
   const isReal = mode === "observed";
   const label = isReal ? "Potential saving, not achieved" : "Energy saved against the shadow line";
-  const kind = isReal ? "hero potential" : saving?.energy_kwh > 0 ? "hero achieved" : "hero";
+  const kind = isReal ? "hero potential" : saving?.energy_kwh > 0 ? "hero gain" : "hero";
   if (!saving) {
     return tile(label, "–", isReal ? "Known once enough of the line has been seen" : "No figures yet", kind);
   }
@@ -38,7 +38,7 @@ const megawatts = (kw) => number(kw / 1000, 1);
 /** The two lines peak in different seconds, so only their means can be compared. */
 function powerTile({ totals, shadow, time_s, start_s }) {
   const mean = ({ energy_kwh }) => megawatts((3600 * energy_kwh.supplied) / Math.max(1, time_s + 1 - start_s));
-  const note = shadow ? `Mean ${mean(totals)} MW, shadow ${mean(shadow)}` : "Computed, not metered";
+  const note = shadow ? `Mean ${mean(totals)}, shadow ${mean(shadow)}\u00a0MW` : "Computed, not metered";
   return tile("Power now", quantity(totals ? megawatts(totals.supplied_kw) : "–", "MW"), note);
 }
 

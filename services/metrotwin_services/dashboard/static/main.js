@@ -101,7 +101,7 @@ const refreshPanels = () =>
 
 function choose(subject) {
   chosen = subject;
-  showOwnAdvice({ entries: [] }, chosen);
+  showOwnAdvice({}, chosen);
   show();
   refreshPanels();
 }
@@ -116,10 +116,13 @@ function route() {
   if (view === "history") showHistory();
 }
 
-document.addEventListener("click", ({ target }) => {
+document.addEventListener("click", ({ target, clientX }) => {
   const { trip, substation, order } = target.closest("[data-trip], [data-substation], [data-order]")?.dataset ?? {};
   if (order) command(JSON.parse(order));
-  else if (trip || substation) choose({ trip, substation });
+  if (!trip && !substation) return;
+  // The panel opens on the side where it will not hide what was clicked.
+  if (target.closest("svg")) byId("detail").classList.toggle("left", clientX > 0.65 * innerWidth);
+  choose({ trip, substation });
 });
 document.addEventListener("keydown", ({ key }) => key === "Escape" && choose({}));
 byId("close").onclick = () => choose({});
@@ -132,6 +135,7 @@ byId("choose-substation").onclick = () => {
   choose({ substation: layout.substations[0].id });
   byId("subjects").focus();
 };
+byId("adviser").onchange = refreshPanels;
 byId("span").onchange = refreshPower;
 byId("lines").onchange = ({ target }) => {
   line = target.value;

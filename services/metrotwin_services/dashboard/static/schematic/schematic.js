@@ -27,7 +27,7 @@ export function drawLine(layout) {
 
 export function showLine(state, chosen) {
   const { layout, scale, trackY } = drawn;
-  patch(byId("phases"), phaseLegend(state.trains.some((train) => train.stored_kwh !== null)));
+  patch(byId("phases"), phaseLegend(state.trains.some((train) => train.capacity_kwh)));
   showTrains(state, scale, trackY, chosen);
   if (!layout.voltage_limits) return;
   const sites = sitesNow(state, layout);

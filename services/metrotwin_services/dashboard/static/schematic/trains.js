@@ -10,12 +10,10 @@ const STORE_WIDTH = 26;
 
 const marks = new Map();
 let last = { timeS: null, atMs: 0, glideMs: 0 };
-let fullestKwh = 0;
 
 export function clearTrains() {
   byId("trains").replaceChildren();
   marks.clear();
-  fullestKwh = 0;
 }
 
 function caption(train) {
@@ -38,10 +36,9 @@ function captionsThatFit(trains, scale, chosen) {
 }
 
 function storeGauge(train, outward) {
-  if (train.stored_kwh === null) return [];
-  fullestKwh = Math.max(fullestKwh, train.stored_kwh);
+  if (!train.capacity_kwh) return [];
   const bar = { x: -STORE_WIDTH / 2, y: -outward * 12 - 2, height: 4 };
-  const width = fullestKwh ? (STORE_WIDTH * Math.max(0, train.stored_kwh)) / fullestKwh : 0;
+  const width = (STORE_WIDTH * Math.max(0, train.stored_kwh)) / train.capacity_kwh;
   return [svg("rect", { class: "well", ...bar, width: STORE_WIDTH }), svg("rect", { class: "charge", ...bar, width })];
 }
 

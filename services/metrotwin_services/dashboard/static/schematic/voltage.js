@@ -6,7 +6,7 @@ import { MARGIN } from "./scale.js";
 
 const [TOP, BOTTOM] = [12, 108];
 export const VOLTAGE_HEIGHT = 116;
-const LIMITS = { highest_v: "highest", highest_permanent_v: "permanent", lowest_v: "lowest" };
+const LIMITS = { highest_v: "brief max", highest_permanent_v: "steady max", lowest_v: "minimum" };
 
 function profile(track, sites, trains, scale) {
   const onTrack = trains.filter((train) => train.track === track && train.voltage_v !== null);
@@ -24,7 +24,7 @@ export function showVoltage(sites, trains, limits, scale) {
   const level = (v, kind, name) => [
     svg("path", { class: kind, d: `M${MARGIN} ${y(v)}H${scale.width - MARGIN}` }),
     svg("text", { class: "small", x: MARGIN - 10, y: y(v) + 4, "text-anchor": "end" }, number(v)),
-    svg("text", { class: "small", x: scale.width - MARGIN + 10, y: y(v) + 4 }, name),
+    svg("text", { class: "small", x: scale.width - MARGIN + 8, y: y(v) + 4 }, name),
   ];
   patch(
     byId("voltage"),
