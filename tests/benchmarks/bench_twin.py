@@ -1,38 +1,25 @@
 """How fast the twin runs a day, how that grows with the traffic, and how soon `live` serves."""
 
-import json
-import os
 import re
 import signal
 import subprocess
-import sys
 import tempfile
 import time
 from pathlib import Path
 
 import httpx
 
+from tests.benchmarks.commands import METROTWIN, timed
 from tests.benchmarks.tables import markdown_table
 from tests.lines import line_data, write_line
 from tests.shared import SHARED
 
 NEEDS_SHARED = True
-METROTWIN = Path(sys.executable).with_name("metrotwin")
 INDEPENDENT_KWH = {"peak": 5565, "offpeak": 3587}
 
 
-def simulated(scenario):
-    """The summary, the wall time and the peak memory in MB of one whole command."""
-    started = time.perf_counter()
-    command = [METROTWIN, "simulate", scenario, "--json"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
-        summary = json.load(process.stdout)
-        usage = os.wait4(process.pid, 0)[2]
-    return summary, time.perf_counter() - started, usage.ru_maxrss / 1024
-
-
 def speed_row(label, scenario):
-    summary, wall_s, memory_mb = simulated(scenario)
+    summary, wall_s, memory_mb = timed("simulate", scenario)
     day_s = summary["end_s"] - summary["start_s"]
     figures = f"{day_s / 3600:.1f} h", f"{wall_s:.1f} s", f"{day_s / wall_s:,.0f}×"
     return [label, summary["trips"], *figures, f"{memory_mb:.0f} MB"]
@@ -55,7 +42,7 @@ def live_start_s(folder):
 def run():
     agreement = []
     for name, expected_kwh in INDEPENDENT_KWH.items():
-        summary = simulated(SHARED / f"scenarios/yizhuang-{name}.yaml")[0]
+        summary = timed("simulate", SHARED / f"scenarios/yizhuang-{name}.yaml")[0]
         ours_kwh = summary["energy_kwh"]["supplied"]
         difference = f"{ours_kwh / expected_kwh - 1:+.2%}"
         agreement.append([name, f"{ours_kwh:,.1f} kWh", f"{expected_kwh:,} kWh", difference])

@@ -89,8 +89,10 @@ class Program:
         values = np.array([value for row in rows for value in row.terms.values()], float)
         matrix = csr_array((values, columns, starts), shape=(len(rows), len(self._costs_kwh)))
         kept = LinearConstraint(matrix, [row.least for row in rows], [row.most for row in rows])
+        least = np.zeros(len(self._costs_kwh))
+        least[[column for departure in self._departure.values() for column in departure]] = -np.inf
         return milp(
-            costs, constraints=kept, integrality=is_whole, bounds=Box(0, most), options=options
+            costs, constraints=kept, integrality=is_whole, bounds=Box(least, most), options=options
         )
 
     def _column(self, cost_kwh: float, is_whole: bool) -> int:
@@ -119,7 +121,8 @@ class Program:
             first_s, last_s = limits.earliest_s[event], limits.latest_s[event]
             when = f"between {format_clock(first_s)} and {format_clock(last_s)}"
             when = f"at {format_clock(first_s)}" if first_s == last_s else when
-            demand = f"{trip.id} must {'reach' if event % 2 else 'leave'} {trip.station_of(event)} {when}"
+            verb = "reach" if event % 2 else "leave"
+            demand = f"{trip.id} must {verb} {trip.station_of(event)} {when}"
             self.rows.append(Row(time, first_s - self._origin_s, last_s - self._origin_s, demand))
         for step in range(1, len(times) - 1, 2):
             least_s, most_s = limits.shortest_s[step], limits.longest_s[step]
