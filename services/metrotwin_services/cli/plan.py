@@ -25,7 +25,7 @@ def _weight(what: str) -> Any:
 def plan(
     scenario: ScenarioArgument = "yizhuang",
     method: Annotated[
-        str, typer.Option(metavar="NAME", help="network, allocate, overlap or genetic.")
+        str, typer.Option(metavar="NAME", help="network, allocate, overlap, genetic or corridor.")
     ] = "network",
     vary: Annotated[
         str | None,

@@ -20,7 +20,7 @@ RUNGS_PER_HALVING = 4
 OPTIMAL_RUNGS = 256
 CRUISE_RUNGS = 128
 # The rungs that span the running times of ordinary timetables.
-OPTIMAL_LEVELS = range(23, 53, 3)
+OPTIMAL_LEVELS = range(25, 45, 2)
 CRUISE_LEVELS = range(1, 11)
 FINEST_RUNG = 1 / 64
 # The price of time on the top rung, relative to that of an ordinary run.

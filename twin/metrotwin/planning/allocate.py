@@ -6,7 +6,7 @@ which each arrival moves finds it exactly, also where an ATO's levels make the c
 First departures and dwells stay as they are, and no trip gets shorter.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -16,9 +16,9 @@ from metrotwin.driving.legs import Leg
 from metrotwin.model.base import SECONDS_PER_HOUR
 from metrotwin.model.timetable import Timetable, Trip
 from metrotwin.model.train import Style
-from metrotwin.planning.limits import Bounds, Separation, TripBounds
+from metrotwin.planning.limits import Bounds, TripBounds
 from metrotwin.planning.request import PlanRequest
-from metrotwin.planning.scope import scope_of, separations_by_trip
+from metrotwin.planning.scope import clear_of_others, scope_of, separations_by_trip
 
 MAX_SWEEPS = 50
 # Among equally good plans, keep the one that changes least.
@@ -47,7 +47,7 @@ def plan_allocate(bounds: Bounds, timetable: Timetable, request: PlanRequest) ->
         before = dict(trips)
         # A trip can move only as far as its neighbour has, so the sweeps go both ways in turn.
         for trip in sorted(timetable.trips, key=lambda trip: trip.start_s, reverse=sweep % 2 == 1):
-            scope = _clear_of_others(trip.id, scopes[trip.id], separations[trip.id], trips)
+            scope = clear_of_others(trip.id, scopes[trip.id], separations[trip.id], trips)
             moves_s = (0, *best_moves_s(_choices(trip, bounds.legs.of(trip), scope)))
             events_s = (
                 at_s + moves_s[(event + 1) // 2] for event, at_s in enumerate(trip.events_s)
@@ -56,20 +56,6 @@ def plan_allocate(bounds: Bounds, timetable: Timetable, request: PlanRequest) ->
         if all(trip.events_s == before[trip.id].events_s for trip in trips.values()):
             break
     return Timetable(trips=tuple(trips.values()))
-
-
-def _clear_of_others(
-    trip_id: str, scope: TripBounds, separations: Sequence[Separation], trips: Mapping[str, Trip]
-) -> TripBounds:
-    earliest_s, latest_s = list(scope.earliest_s), list(scope.latest_s)
-    for needed in separations:
-        if needed.follower == trip_id:
-            clear_s = trips[needed.leader].events_s[needed.leader_event] + needed.gap_s
-            earliest_s[needed.follower_event] = max(earliest_s[needed.follower_event], clear_s)
-        else:
-            clear_s = trips[needed.follower].events_s[needed.follower_event] - needed.gap_s
-            latest_s[needed.leader_event] = min(latest_s[needed.leader_event], clear_s)
-    return scope._replace(earliest_s=tuple(earliest_s), latest_s=tuple(latest_s))
 
 
 def _choices(trip: Trip, legs: Sequence[Leg], scope: TripBounds) -> tuple[Choice, ...]:

@@ -9,7 +9,7 @@ What this cannot explain is the change in reuse and losses themselves: the rung 
 Simulating half-changed timetables instead would give rungs ruled by chance meetings of trains.
 """
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from statistics import fmean
 
@@ -73,6 +73,15 @@ def _driving_rungs(
             share = reallocated_s / moved_s[change_s > 0]
             yield "reallocated_running_time", share * saved_kwh
             yield "dwell_spent_on_coasting", (1 - share) * saved_kwh
+
+
+def traction_by_service_kwh(bounds: Bounds, timetable: Timetable) -> dict[str, float]:
+    """If every train keeps its times."""
+    traction_kwh: dict[str, float] = defaultdict(float)
+    for trip in timetable.trips:
+        for leg in range(trip.legs):
+            traction_kwh[trip.service] += bounds.legs.as_timed(trip, leg).traction_kwh
+    return dict(traction_kwh)
 
 
 def for_passengers(timetable: Timetable, published: Timetable) -> dict[str, float]:

@@ -50,7 +50,7 @@ def plan_genetic(bounds: Bounds, timetable: Timetable, request: PlanRequest) -> 
         _breed(genome, population[elite:], energies_kwh[elite:], bus_kw)
         best_kwh.append(energies_kwh.min())
         if request.progress:
-            request.progress(used)
+            request.progress(max(used, min(len(best_kwh) / GENERATIONS, 0.99)))
     return encoding.timetable(population[energies_kwh.argmin()])
 
 

@@ -64,6 +64,7 @@ class Menu:
         moving_kw = power_kw - leg.train.auxiliary_kw
         self.drawn_kwh = np.maximum(moving_kw, 0).sum(axis=1) / SECONDS_PER_HOUR
         self.offered_kwh = np.maximum(-moving_kw, 0).sum(axis=1) / SECONDS_PER_HOUR
+        self.mean_drawn_kwh, self.mean_run_s = float(self.drawn_kwh.mean()), float(run_s.mean())
         probes, terms = _probes_and_terms(grid, leg, run_s, position_m, moving_kw)
         self.runs = Runs(run_s, grid.taps(position_m, power_kw), probes, terms)
 

@@ -22,9 +22,10 @@ MAX_WAIT_S = 96
 # Prices. Beyond the horizon a run costs what it draws, with losses, less the share reused.
 DRAWN_PRICE = 1.0
 OFFERED_PRICE = 0.75
-DELAY_KWH_PER_S = 0.02
+# A second is priced in seconds of the trip's mean traction, so as to suit a train of any size.
+DELAY_PRICE = 0.18
 """For each arrival behind the plan."""
-OVERRUN_KWH_PER_S = 0.3
+OVERRUN_PRICE = 4
 """For a trip that takes longer than the limit, which passengers can force."""
 
 _SECONDS = np.arange(SPAN)
@@ -57,6 +58,11 @@ class Outlook:
         way = self._bounds.legs.of(progress.trip)[leg]
         return self._menus.of(way, shortest_s, planned_s, longest_s, styles)
 
+    def second_kwh(self, progress: Progress) -> float:
+        """What the trip's motors draw in a mean second of running."""
+        menus = [self.menu(progress, leg) for leg in range(progress.trip.legs)]
+        return sum(menu.mean_drawn_kwh for menu in menus) / sum(menu.mean_run_s for menu in menus)
+
     def journey(self, progress: Progress, soonest_s: int) -> Journey:
         """The rest of a trip, priced without regard to the other trains."""
         trip, limits, first = progress.trip, progress.limits, 2 * progress.leg
@@ -70,10 +76,10 @@ class Outlook:
             run_s[index, : runs[index]] = menu.runs.run_s
             own_kwh = DRAWN_PRICE * menu.drawn_kwh - offered_price * menu.offered_kwh
             run_kwh[index, : runs[index]] = own_kwh[:, None]
-        first_s = _first_seconds(progress, soonest_s)
+        first_s, second_kwh = _first_seconds(progress, soonest_s), self.second_kwh(progress)
         late_s = (first_s - trip.events_s[first:])[:, None] + _SECONDS
         node_kwh = np.zeros(late_s.shape)
-        node_kwh[1::2] = DELAY_KWH_PER_S * np.maximum(late_s[1::2], 0)
+        node_kwh[1::2] = DELAY_PRICE * second_kwh * np.maximum(late_s[1::2], 0)
         auxiliary_kwh = self._bounds.legs.of(trip)[0].train.auxiliary_kw / 3600 * _SECONDS
         node_kwh[-1] += auxiliary_kwh
         node_kwh[0] -= 0 if first else auxiliary_kwh
@@ -87,7 +93,7 @@ class Outlook:
             run_s=run_s,
             run_kwh=run_kwh,
             ready=np.array([self.ready(progress, leg) for leg in legs]),
-            overrun_kwh_per_s=OVERRUN_KWH_PER_S,
+            overrun_kwh_per_s=OVERRUN_PRICE * second_kwh,
         )
 
     def ready(self, progress: Progress, leg: int) -> Floats:
@@ -182,9 +188,12 @@ def _first_seconds(progress: Progress, soonest_s: int) -> Ints:
     first_s = [max(soonest_s, planned_s[0] - MAX_EARLY_S)]
     for event in range(2 * progress.leg + 1, len(planned_s)):
         as_planned_s = first_s[-1] + planned_s[event] - planned_s[event - 1]
+        earliest_s = limits.earliest_s[event]
+        if event % 2 and event + 1 < len(planned_s):  # or the dwell would have to be too long
+            earliest_s = max(earliest_s, limits.earliest_s[event + 1] - limits.longest_s[event])
         first_s.append(
             max(
-                limits.earliest_s[event],
+                earliest_s,
                 first_s[-1] + limits.shortest_s[event - 1],
                 min(as_planned_s, planned_s[event] - MAX_EARLY_S),
             )

@@ -12,6 +12,8 @@ Variable = Literal["dwell", "run", "headway", "style"]
 """`headway` is a trip's first departure; `style` is how each leg is driven."""
 
 TIMES: frozenset[Variable] = frozenset({"dwell", "run", "headway"})
+MAX_WEIGHT = 1000
+"""Beyond it, energy would be lost in the rounding of the other costs."""
 
 
 @dataclass(frozen=True)
@@ -43,3 +45,5 @@ class PlanRequest:
         for name in ("waiting_weight", "riding_weight", "peak_weight", "seed"):
             if not 0 <= (value := getattr(self, name)) < math.inf:
                 raise InputError(f"the {name.replace('_', ' ')} must be 0 or more, not {value:g}")
+        if (weight := max(self.waiting_weight, self.riding_weight, self.peak_weight)) > MAX_WEIGHT:
+            raise InputError(f"a weight may be at most {MAX_WEIGHT:,}, not {weight:g}")

@@ -18,9 +18,11 @@ from metrotwin.planning.regulator import regulated_run_s
 from metrotwin.planning.tracking import Progress, Tracker
 from metrotwin.planning.traffic import Window
 
-LEAD_S = 8
+LEAD_S = 3
 """Advice is sent this long before the train could leave, and sooner if the bus proves slow."""
 MAX_LEAD_S = 60
+LAG_STEP_S = 8
+"""The lead grows by this whenever advice has come too late."""
 HORIZON_S = 200
 """Legs that can start within this time are priced among the other trains."""
 REVISE_AFTER_S = 30
@@ -28,8 +30,12 @@ REVISE_AFTER_S = 30
 DISRUPTION_S = 120
 """While any train is this late, recovery comes before energy."""
 
-RECOVERY_KWH_PER_S = 2.0
-SEPARATION_KWH_PER_S = 1.0
+# For one second, in units of `Outlook.second_kwh`.
+RECOVERY_PRICE = 18
+SEPARATION_PRICE = 9
+
+_LAG_KEPT = 0.999
+"""From one snapshot to the next."""
 _START_CHOICES = 48
 _SECONDS = np.arange(SPAN)
 
@@ -38,7 +44,7 @@ class Rescheduler:
     """A `Listener`. The plan and any one snapshot are all that it needs."""
 
     def __init__(self, plan: Plan):
-        bounds = Bounds(plan.scenario)
+        bounds = Bounds(plan.scenario, plan.timetable)
         self._run = plan.line, plan.run
         self._sender = Sender("rescheduler", *self._run)
         self._tracker = Tracker(plan, bounds)
@@ -56,11 +62,11 @@ class Rescheduler:
         ours = [message for message in messages if (message.line, message.run) == self._run]
         tracker, before = self._tracker, self._tracker.snapshot
         if any(isinstance(each, Outcome) and each.reason == "late" for each in ours):
-            self._lag_s += LEAD_S
+            self._lag_s += LAG_STEP_S
         if not tracker.hear(ours):
             return []
         skipped_s = tracker.now_s - before.time_s - 1 if before else 0
-        self._lag_s = min(max(0.995 * self._lag_s, skipped_s), MAX_LEAD_S - LEAD_S)
+        self._lag_s = min(max(_LAG_KEPT * self._lag_s, skipped_s), MAX_LEAD_S - LEAD_S)
         self._decided = {key: each for key, each in self._decided.items() if key in tracker.trips}
         due = sorted(filter(self._is_due, tracker.active()), key=lambda each: each.soonest_s)
         return [advice for each in due if (advice := self._decide(each))]
@@ -113,40 +119,45 @@ class Rescheduler:
 
     def _price_separations(self, progress: Progress, journey: Journey) -> list[int]:
         """Charge for coming too near another train. Return each event's first clear time."""
-        expected_s, first = self._outlook.expected_s, 2 * progress.leg
-        not_before_s = journey.first_s.copy()
-        not_after_s = journey.first_s + SPAN
+        first, not_before_s, not_after_s = (
+            2 * progress.leg,
+            journey.first_s.copy(),
+            journey.first_s + SPAN,
+        )
         for each in self._leaders[progress.trip.id]:
-            at_s, event = (
-                expected_s.get((each.leader, each.leader_event)),
-                each.follower_event - first,
-            )
-            if at_s is not None and event >= 0:
+            event = each.follower_event - first
+            if event >= 0 and (at_s := self._expected_s(each, each.leader, each.leader_event)):
                 not_before_s[event] = max(not_before_s[event], at_s + each.gap_s)
         for each in self._followers[progress.trip.id]:
-            at_s, event = (
-                expected_s.get((each.follower, each.follower_event)),
-                each.leader_event - first,
-            )
-            if at_s is not None and event >= 0:
+            event = each.leader_event - first
+            if event >= 0 and (at_s := self._expected_s(each, each.follower, each.follower_event)):
                 not_after_s[event] = min(not_after_s[event], at_s - each.gap_s)
+        kwh_per_s = SEPARATION_PRICE * self._outlook.second_kwh(progress)
         times_s = journey.first_s[:, None] + _SECONDS
         for excess_s in (not_before_s[:, None] - times_s, times_s - not_after_s[:, None]):
-            journey.node_kwh[:] += SEPARATION_KWH_PER_S * np.maximum(excess_s, 0)
+            journey.node_kwh[:] += kwh_per_s * np.maximum(excess_s, 0)
         return not_before_s.tolist()
+
+    def _expected_s(self, separation: Separation, trip_id: str, event: int) -> int | None:
+        """Beyond the forecast, trains that follow each other can still make room; others cannot."""
+        at_s = self._outlook.expected_s.get((trip_id, event))
+        if at_s is None and separation.rule in ("signals", "turnback"):
+            return self._tracker.delayed_s(trip_id, event)
+        return at_s
 
     def _price_recovery(self, progress: Progress, journey: Journey) -> None:
         """No train is to be late; and one with a late train behind it is not to widen the gap."""
+        kwh_per_s = RECOVERY_PRICE * self._outlook.second_kwh(progress)
         planned_s = progress.trip.events_s[2 * progress.leg :]
         late_s = (journey.first_s - planned_s)[:, None] + _SECONDS
-        journey.node_kwh[1::2] += RECOVERY_KWH_PER_S * np.maximum(late_s[1::2], 0)
+        journey.node_kwh[1::2] += kwh_per_s * np.maximum(late_s[1::2], 0)
         behind = {
             each.follower for each in self._followers[progress.trip.id] if each.rule == "headway"
         }
         if any(
             each.delay_s > DISRUPTION_S for each in self._tracker.active() if each.trip.id in behind
         ):
-            journey.node_kwh[::2] += RECOVERY_KWH_PER_S * np.maximum(-late_s[::2], 0)
+            journey.node_kwh[::2] += kwh_per_s * np.maximum(-late_s[::2], 0)
 
     def _policy(self, progress: Progress, journey: Journey) -> Policy:
         longest_s = progress.limits.longest_trip_s

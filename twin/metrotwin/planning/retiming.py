@@ -10,9 +10,10 @@ from metrotwin.model.timetable import Timetable, Trip
 from metrotwin.model.train import Style
 from metrotwin.planning.busbars import Grid, single
 from metrotwin.planning.cost import Floats, headways, mean_wait_s, ride_weights
-from metrotwin.planning.limits import Bounds, TripBounds
+from metrotwin.planning.limits import Bounds
 from metrotwin.planning.menu import Ints, Menu, Menus
 from metrotwin.planning.request import PlanRequest
+from metrotwin.planning.scope import eased_separations, scope_of
 from metrotwin.planning.space_time import BARRED_KWH, WIDTH, SpaceTime, cheapest_path
 from metrotwin.planning.traffic import Traffic, Window
 
@@ -53,7 +54,7 @@ class Retiming:
         ends = np.cumsum([2 * trip.legs for trip in timetable.trips]).tolist()
         self._first = {t.id: end - 2 * t.legs for t, end in zip(timetable.trips, ends, strict=True)}
         self.trips = [self._movable(trip) for trip in timetable.trips]
-        self._leaders, self._followers = self._separations()
+        self._leaders, self._followers = self._separations(timetable)
         self._weigh_waiting(timetable)
         start_s = min(int(each.earliest_s.min()) for each in self.trips)
         self.traffic = Traffic(grid, start_s, max(int(each.latest_s.max()) for each in self.trips))
@@ -73,6 +74,9 @@ class Retiming:
         if self._request.waiting_weight:
             self._charge_for_waiting(moving.trip, times_s, node_kwh)
         node_kwh[times_s > last_s[:, None]] = BARRED_KWH
+        if (grid_s := self._bounds.scenario.limits.departure_grid_s) > 1:
+            is_new = times_s[::2] != np.array(moving.trip.departures_s)[:, None]
+            node_kwh[::2][is_new & (times_s[::2] % grid_s > 0)] = BARRED_KWH
         arc_kwh = np.zeros((*moving.arc_s.shape, WIDTH), single)
         windows = list(map(Window, first_s.tolist(), last_s.tolist()))
         for leg, menu in enumerate(moving.menus):
@@ -100,7 +104,7 @@ class Retiming:
         return first_s, np.minimum(latest_s, first_s + (WIDTH - 1))
 
     def _movable(self, trip: Trip) -> Movable:
-        limits = _narrowed(self._bounds.of(trip.id), trip, self._request)
+        limits = scope_of(self._bounds, trip, self._request.vary)
         legs = self._bounds.legs.of(trip)
         steps = zip(
             limits.shortest_s, np.diff(trip.events_s).tolist(), limits.longest_s, strict=True
@@ -137,17 +141,13 @@ class Retiming:
         listed = self._bounds.scenario.driving.styles
         return tuple(dict.fromkeys([given, *(listed if len(listed) > 1 else get_args(Style))]))
 
-    def _separations(self) -> tuple[dict[str, Ties], dict[str, Ties]]:
-        """A gap that the input already breaks may stay as it is, but not shrink."""
+    def _separations(self, timetable: Timetable) -> tuple[dict[str, Ties], dict[str, Ties]]:
         leaders, followers = defaultdict(list), defaultdict(list)
-        events_s = self._events_s.tolist()
-        for each in self._bounds.separations:
-            if each.leader in self._first and each.follower in self._first:
-                ahead = self._first[each.leader] + each.leader_event
-                behind = self._first[each.follower] + each.follower_event
-                gap_s = min(each.gap_s, events_s[behind] - events_s[ahead])
-                leaders[each.follower].append((each.follower_event, ahead, gap_s))
-                followers[each.leader].append((each.leader_event, behind, gap_s))
+        for each in eased_separations(self._bounds, timetable):
+            ahead = self._first[each.leader] + each.leader_event
+            behind = self._first[each.follower] + each.follower_event
+            leaders[each.follower].append((each.follower_event, ahead, each.gap_s))
+            followers[each.leader].append((each.leader_event, behind, each.gap_s))
         return self._ties(leaders), self._ties(followers)
 
     def _ties(self, rows: dict[str, list[tuple[int, int, int]]]) -> dict[str, Ties]:
@@ -175,23 +175,6 @@ class Retiming:
         ties = self._neighbours[trip.id]
         off_s = times_s[ties.event] - (self._events_s[ties.other] + ties.gap_s)[:, None]
         np.add.at(node_kwh, ties.event, self._wait_kwh_per_s2 * off_s**2)
-
-
-def _narrowed(limits: TripBounds, trip: Trip, request: PlanRequest) -> TripBounds:
-    """The limits, less what may not vary, and stretched to hold what the trip already breaks."""
-    events_s, steps_s = np.array(trip.events_s), np.diff(trip.events_s)
-    earliest_s = np.minimum(limits.earliest_s, events_s)
-    latest_s = np.maximum(limits.latest_s, events_s)
-    if "headway" not in request.vary:
-        earliest_s[0] = latest_s[0] = trip.start_s
-    is_free = np.resize(["run" in request.vary, "dwell" in request.vary], len(steps_s))
-    return TripBounds(
-        tuple(earliest_s.tolist()),
-        tuple(latest_s.tolist()),
-        tuple(np.where(is_free, np.minimum(limits.shortest_s, steps_s), steps_s).tolist()),
-        tuple(np.where(is_free, np.maximum(limits.longest_s, steps_s), steps_s).tolist()),
-        max(limits.longest_trip_s, trip.end_s - trip.start_s),
-    )
 
 
 def _dwells_s(shortest_s: int, given_s: int, longest_s: int) -> Ints:

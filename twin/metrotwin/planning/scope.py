@@ -4,7 +4,7 @@ What the request does not vary is pinned. A limit that the timetable already bre
 the timetable's own value, so that it is always a valid plan and no breach can grow.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 
 from metrotwin.model.timetable import Timetable, Trip
@@ -32,17 +32,21 @@ def scope_of(bounds: Bounds, trip: Trip, vary: frozenset[Variable]) -> TripBound
     )
 
 
-def separations_by_trip(bounds: Bounds, timetable: Timetable) -> dict[str, list[Separation]]:
-    """For each trip, the separations in which it leads or follows."""
+def eased_separations(bounds: Bounds, timetable: Timetable) -> Iterator[Separation]:
     trips = timetable.by_id
-    by_trip: dict[str, list[Separation]] = {trip_id: [] for trip_id in trips}
     for needed in bounds.separations:
         if needed.leader in trips and needed.follower in trips:
             gap_s = trips[needed.follower].events_s[needed.follower_event]
             gap_s -= trips[needed.leader].events_s[needed.leader_event]
-            eased = needed._replace(gap_s=min(needed.gap_s, gap_s))
-            by_trip[needed.leader].append(eased)
-            by_trip[needed.follower].append(eased)
+            yield needed._replace(gap_s=min(needed.gap_s, gap_s))
+
+
+def separations_by_trip(bounds: Bounds, timetable: Timetable) -> dict[str, list[Separation]]:
+    """For each trip, the separations in which it leads or follows."""
+    by_trip: dict[str, list[Separation]] = {trip.id: [] for trip in timetable.trips}
+    for each in eased_separations(bounds, timetable):
+        by_trip[each.leader].append(each)
+        by_trip[each.follower].append(each)
     return by_trip
 
 

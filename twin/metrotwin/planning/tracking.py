@@ -104,6 +104,13 @@ class Tracker:
             if each.state or not (each.was_seen or self.now_s > each.limits.latest_s[0])
         ]
 
+    def delayed_s(self, trip_id: str, event: int) -> int | None:
+        """The planned time of an event, with its trip's present delay."""
+        if trip_id not in self._planned:
+            return None
+        delay_s = self.trips[trip_id].delay_s if trip_id in self.trips else 0
+        return self._planned[trip_id].events_s[event] + max(delay_s, 0)
+
     def started_s(self, progress: Progress) -> int:
         """If the start was not reported, the earliest that it can have been."""
         if 0 in progress.events_s:

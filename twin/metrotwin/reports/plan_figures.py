@@ -62,7 +62,11 @@ def ladder_table(summary: Summary) -> Table:
 
 
 def line_table(summary: Summary) -> Table:
-    return _compared("The line", _LINE, summary)
+    """On a corridor, one service may pay for what another saves, so each has a row."""
+    key = "traction_kwh_by_service"
+    services = summary[key] if summary["plan"]["method"] == "corridor" else ()
+    by_service = ((f"Traction of {name} (kWh)", (key, name), 1, 1) for name in services)
+    return _compared("The line", (*_LINE, *by_service), summary)
 
 
 def passengers_table(summary: Summary) -> Table:

@@ -11,10 +11,10 @@ from metrotwin.model.scenario import Scenario
 from metrotwin.model.timetable import Timetable
 from metrotwin.planning.check import violations
 from metrotwin.planning.cost import Demand, objective_kwh
-from metrotwin.planning.explanation import for_passengers, ladder_kwh
+from metrotwin.planning.explanation import for_passengers, ladder_kwh, traction_by_service_kwh
 from metrotwin.planning.limits import Bounds
 from metrotwin.planning.overlap_time import total_overlap_s
-from metrotwin.planning.plan import planner_of, request_for
+from metrotwin.planning.plan import check_suits, planner_of, request_for
 from metrotwin.planning.request import PlanRequest
 from metrotwin.simulation.lockstep import Progress, simulate
 from metrotwin.simulation.plan_studies import (
@@ -73,6 +73,7 @@ def plan(
         seed=seed,
     )
     check_studies(method, disturbed_days, trade_off)
+    check_suits(method, scenario)
     searches = 1 + CURVE_POINTS * bool(trade_off)
     stages = _Stages(progress, 1 + searches * (_SEARCH_WORK + 1) + 2 * disturbed_days)
     trial = _Trial(scenario, timetable or scenario.timetable, method, stages)
@@ -112,7 +113,7 @@ class _Trial:
 
     def __init__(self, scenario: Scenario, given: Timetable, method: str, stages: _Stages):
         self.given, self._method, self._stages = given, method, stages
-        self._bounds = Bounds(scenario)
+        self._bounds = Bounds(scenario, given)
         self._baseline = self.run(given)
         self._baseline_figures = self._figures(given, self._baseline)
 
@@ -140,17 +141,20 @@ class _Trial:
 
     def _refusal(self, planned: Timetable, run: Run, request: PlanRequest) -> str | None:
         """Why the input is better kept, if it is."""
+        before, after = violations(self._bounds, self.given), violations(self._bounds, planned)
         excused_s = {
             (each.rule, each.trips, each.place): each.excess_s
-            for each in sorted(violations(self._bounds, self.given), key=lambda v: v.excess_s)
+            for each in sorted(before, key=lambda each: each.excess_s)
         }
-        for each in violations(self._bounds, planned):
+        for each in after:
             if each.excess_s > excused_s.get((each.rule, each.trips, each.place), -1):
                 return f"the plan broke a limit: {each.text}"
         broken, broken_before = (each.summary["limits_broken"] for each in (run, self._baseline))
         if len(broken) > len(broken_before):
             first = next(text for text in broken if text not in broken_before)
             return f"the plan broke a limit in the twin: {first}"
+        if len(after) < len(before):
+            return None  # To be rid of a conflict is worth energy.
         if _cost_kwh(planned, run, request) >= _cost_kwh(self.given, self._baseline, request):
             return "the method found nothing that does better in the twin"
         return None
@@ -161,6 +165,7 @@ class _Trial:
         return {
             **{key: run.summary[key] for key in kept},
             "reused_share": run.energy_kwh.reused_share,
+            "traction_kwh_by_service": traction_by_service_kwh(self._bounds, timetable),
             "overlap_s": total_overlap_s(self._bounds, timetable),
             "passengers": for_passengers(timetable, self._bounds.scenario.timetable),
             "violations": len(violations(self._bounds, timetable)),
