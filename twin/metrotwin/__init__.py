@@ -12,9 +12,11 @@ if TYPE_CHECKING:
     from metrotwin.driving.passing import PassingPoint as PassingPoint
     from metrotwin.formats.gtfs.reader import import_gtfs as import_gtfs
     from metrotwin.formats.gtfs.routes import gtfs_routes as gtfs_routes
+    from metrotwin.formats.gtfs.writer import export_gtfs as export_gtfs
+    from metrotwin.formats.importing.timetable_table import import_table as import_table
     from metrotwin.formats.scenario_file import read_scenario as read_scenario
+    from metrotwin.formats.scenario_file import read_track as read_track
     from metrotwin.formats.timetable_csv import read_timetable as read_timetable
-    from metrotwin.formats.ttobench import read_track as read_track
     from metrotwin.formats.ttobench import read_train as read_train
     from metrotwin.model.errors import InputError as InputError
     from metrotwin.planning.check import check as check
@@ -35,14 +37,16 @@ _MODULES = {
     "check": "planning.check",
     "compare": "simulation.comparison",
     "drive": "driving.drive",
+    "export_gtfs": "formats.gtfs.writer",
     "gtfs_routes": "formats.gtfs.routes",
     "import_gtfs": "formats.gtfs.reader",
+    "import_table": "formats.importing.timetable_table",
     "outage_study": "simulation.outage_study",
     "plan": "simulation.planned",
     "power_flow": "power.batch",
     "read_scenario": "formats.scenario_file",
     "read_timetable": "formats.timetable_csv",
-    "read_track": "formats.ttobench",
+    "read_track": "formats.scenario_file",
     "read_train": "formats.ttobench",
     "replay": "replays",
     "simulate": "simulation.lockstep",

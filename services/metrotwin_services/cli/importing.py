@@ -11,13 +11,19 @@ from metrotwin_services.cli.output import JsonOption, print_json, stdout
 import_app = typer.Typer(help="Make a scenario from your own timetable.", no_args_is_help=True)
 
 _OUT = typer.Option("--out", metavar="FILE.yaml", help="The scenario to write.")
-_SUITABLE = "one that suits the timetable"
+StationsOption = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="A table of the stations and their positions.")
+]
+TrackOption = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="Speed limits, gradients, curves and tunnels by position."),
+]
 TrainOption = Annotated[
     str | None,
     typer.Option(
         metavar="PRESET",
         help="tram, light-metro, metro, fast-metro or regional.",
-        show_default=_SUITABLE,
+        show_default="one that suits the timetable",
     ),
 ]
 SupplyOption = Annotated[
@@ -40,6 +46,8 @@ def gtfs(
         str | None,
         typer.Option(metavar="YYYY-MM-DD", help="The day.", show_default="a typical weekday"),
     ] = None,
+    stations: StationsOption = None,
+    track: TrackOption = None,
     train: TrainOption = None,
     supply: SupplyOption = None,
     out: Annotated[Path | None, _OUT] = None,
@@ -58,7 +66,28 @@ def gtfs(
             return
     if not out:
         raise InputError("name the scenario to write, as in --out line.yaml")
-    summary = metrotwin.import_gtfs(feed, out, route, date, train=train, supply=supply)
+    summary = metrotwin.import_gtfs(
+        feed, out, route, date, stations=stations, track=track, train=train, supply=supply
+    )
+    _print_import(summary, out, as_json)
+
+
+@import_app.command()
+def table(
+    timetable: Annotated[Path, typer.Argument(metavar="TIMETABLE", help="A CSV or xlsx file.")],
+    out: Annotated[Path, _OUT],
+    stations: StationsOption = None,
+    track: TrackOption = None,
+    train: TrainOption = None,
+    supply: SupplyOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Make a scenario from a timetable in a spreadsheet: a row for each stop, or a grid."""
+    import metrotwin
+
+    summary = metrotwin.import_table(
+        timetable, out, stations=stations, track=track, train=train, supply=supply
+    )
     _print_import(summary, out, as_json)
 
 

@@ -8,6 +8,7 @@ from metrotwin.model.errors import InputError
 from metrotwin_services.cli.check import check
 from metrotwin_services.cli.compare import compare
 from metrotwin_services.cli.drive import drive
+from metrotwin_services.cli.exporting import export_app
 from metrotwin_services.cli.importing import import_app
 from metrotwin_services.cli.live import live
 from metrotwin_services.cli.outages import outages
@@ -35,6 +36,7 @@ app.command()(compare)
 app.command()(powerflow)
 app.command()(outages)
 app.add_typer(import_app, name="import")
+app.add_typer(export_app, name="export")
 
 
 def main() -> None:

@@ -13,6 +13,7 @@ from metrotwin.model.line import MAX_STATIONS
 
 METRO_ROUTE_TYPE = 1
 
+_PART_ID = re.compile(r"(.+)#([2-9]|[1-9]\d{1,3})")
 _FREQUENCY_ID = re.compile(r"(.+)@([0-3]\d:[0-5]\d:[0-5]\d|4[0-7]:[0-5]\d:[0-5]\d)")
 
 
@@ -86,6 +87,12 @@ def is_time_zone(name: str) -> bool:
 def part_trip_id(trip_id: str, number: int) -> str:
     """The id of a part of a trip that reverses or goes round. The first keeps the trip's own."""
     return trip_id if number == 1 else f"{trip_id}#{number}"
+
+
+def part_number(trip_id: str) -> tuple[str, int]:
+    """The inverse of `part_trip_id`."""
+    found = _PART_ID.fullmatch(trip_id)
+    return (found[1], int(found[2])) if found else (trip_id, 1)
 
 
 def frequency_trip_id(template_id: str, start_s: int) -> str:

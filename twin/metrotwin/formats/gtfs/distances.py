@@ -7,8 +7,7 @@ from statistics import median
 from typing import NamedTuple
 
 from metrotwin.formats.gtfs.feed import Feed, whole_number
-from metrotwin.formats.gtfs.stations import point_of
-from metrotwin.formats.importing.geometry import Point, along_shape_m, straight_m
+from metrotwin.formats.importing.geometry import Point, along_shape_m, point_of, straight_m
 from metrotwin.formats.importing.published import Findings, Place, counted, named
 from metrotwin.model.line import MIN_SECTION_M
 

@@ -19,15 +19,15 @@ from metrotwin.formats.importing.published import (
     Place,
     Published,
     PublishedTrip,
+    check_size,
     counted,
     named,
 )
+from metrotwin.formats.importing.station_table import place_by_table
 from metrotwin.formats.tables import Row
 from metrotwin.formats.validation import validated
 from metrotwin.model.clock import SECONDS_PER_DAY
 from metrotwin.model.errors import InputError, blaming
-from metrotwin.model.scenario import MAX_LEGS
-from metrotwin.model.service import MAX_TRIPS
 from metrotwin.model.source import Agency, Source, frequency_trip_id, is_time_zone
 
 NOT_AVAILABLE = "1"
@@ -40,23 +40,31 @@ def import_gtfs(
     route: str | Sequence[str] | None = None,
     date: datetime.date | str | None = None,
     *,
+    stations: str | Path | None = None,
+    track: str | Path | None = None,
     train: str | None = None,
     supply: str | None = None,
 ) -> dict[str, Any]:
     """Write a scenario for one line of a GTFS zip or folder; return what was found and changed.
 
-    `route` is an id or a name, or several. Without `date`, a typical weekday is taken. `train`
-    and `supply` name presets; without them, ones that suit the timetable are chosen.
+    `route` is an id or a name, or several. Without `date`, a typical weekday is taken.
+    `stations` and `track` are tables of your own. `train` and `supply` name presets; without
+    them, ones that suit the timetable are chosen.
     """
     asked = [route] if isinstance(route, str) else list(route or ())
     day = parse_date(date) if isinstance(date, str) else date
     with blaming(feed):
         with Feed(feed) as opened:
-            published = _read_line(opened, chosen_routes(rail_routes(opened), asked), day)
-        return write_scenario(published, out, train, supply)
+            routes = chosen_routes(rail_routes(opened), asked)
+            published = _read_line(opened, routes, day, is_measured=stations is None)
+        if stations:
+            place_by_table(published, stations)
+        return write_scenario(published, out, train, supply, track)
 
 
-def _read_line(feed: Feed, routes: Sequence[RailRoute], day: datetime.date | None) -> Published:
+def _read_line(
+    feed: Feed, routes: Sequence[RailRoute], day: datetime.date | None, *, is_measured: bool
+) -> Published:
     findings = Findings([f"From {feed.path.name}, route {named(each.label for each in routes)}."])
     day, trip_rows = _trips_of_the_day(feed, routes, day, findings)
     call_rows = _calls_by_trip(feed, trip_rows)
@@ -80,7 +88,7 @@ def _read_line(feed: Feed, routes: Sequence[RailRoute], day: datetime.date | Non
         trips=_with_frequencies(feed, trips, findings),
         findings=findings,
         source=source,
-        lengths_m=section_lengths_m(feed, ways, findings),
+        lengths_m=section_lengths_m(feed, ways, findings) if is_measured else {},
         is_tram=all(each.kind.endswith("tram") for each in routes),
     )
 
@@ -104,7 +112,7 @@ def _trips_of_the_day(
     for row in rows:
         if row["service_id"] in services and running.setdefault(row.text("trip_id"), row) != row:
             findings.leave_out(row["trip_id"], "whose id trips.txt has already used")
-    _check_size(len(running), 0)
+    check_size(len(running), 0)
     return day, running
 
 
@@ -163,9 +171,9 @@ def _with_frequencies(
         first_s, end_s = row.clock("start_time"), row.clock("end_time")
         end_s += SECONDS_PER_DAY if end_s < first_s else 0
         starts_s[row["trip_id"]].update(range(first_s, max(end_s, first_s + 1), headway_s))
-        _check_size(sum(map(len, starts_s.values())), 0)
+        check_size(sum(map(len, starts_s.values())), 0)
     counts = [len(starts_s.get(trip.id, [0])) for trip in trips]
-    _check_size(sum(counts), sum(n * len(t.calls[1:]) for n, t in zip(counts, trips, strict=True)))
+    check_size(sum(counts), sum(n * len(t.calls[1:]) for n, t in zip(counts, trips, strict=True)))
     if starts_s:
         findings.notes.append(
             f"frequencies.txt gives {counted(sum(map(len, starts_s.values())), 'trip')}; "
@@ -184,11 +192,6 @@ def _repeated(trip: PublishedTrip, starts_s: set[int] | None) -> Iterator[Publis
             call.at([time_s + start_s - first_s for time_s in call.times_s]) for call in trip.calls
         )
         yield trip._replace(id=frequency_trip_id(trip.id, start_s), calls=calls, block=None)
-
-
-def _check_size(trips: int, legs: int) -> None:
-    if trips > MAX_TRIPS or legs > MAX_LEGS:
-        raise InputError(f"the day is past the limit of {MAX_TRIPS:,} trips or {MAX_LEGS:,} runs")
 
 
 def _source(

@@ -6,9 +6,9 @@ from itertools import combinations
 
 from metrotwin.formats.gtfs.feed import Feed
 from metrotwin.formats.gtfs.routes import MAX_NAME_CHARACTERS
-from metrotwin.formats.importing.geometry import Point, straight_m
+from metrotwin.formats.importing.geometry import point_of, straight_m
 from metrotwin.formats.importing.published import Place, named
-from metrotwin.formats.tables import Row, column_key
+from metrotwin.formats.tables import column_key
 from metrotwin.model.errors import InputError
 from metrotwin.model.line import MAX_STATIONS
 
@@ -50,16 +50,6 @@ def stations_by_stop(feed: Feed, patterns: Collection[tuple[str, ...]]) -> dict[
         for station, ids in stop_ids.items()
     }
     return {stop: stations[by_parent[parent]] for stop, parent in parents.items()}
-
-
-def point_of(row: Row, latitude: str, longitude: str) -> Point | None:
-    """None where the cells are empty, or zero as some feeds have them."""
-    if not (row[latitude] and row[longitude]):
-        return None
-    point = Point(row.number(latitude), row.number(longitude))
-    if abs(point.latitude_deg) > 90 or abs(point.longitude_deg) > 180:
-        raise row.error(f"{row[latitude]}, {row[longitude]} is not on the globe", latitude)
-    return point if any(point) else None
 
 
 def _merged(places: Mapping[str, Place], patterns: Collection[set[str]]) -> dict[str, str]:

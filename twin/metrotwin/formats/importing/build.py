@@ -9,7 +9,12 @@ from metrotwin.formats.importing.layout import Layout
 from metrotwin.formats.importing.positions import positions_m
 from metrotwin.formats.importing.presets import METROS, SUPPLIES, TRAINS, preset_name
 from metrotwin.formats.importing.published import Findings, Place, Published, counted, named
-from metrotwin.formats.importing.rules import limits_of, mend_blocks, turnback_stations
+from metrotwin.formats.importing.rules import (
+    delay_later_parts,
+    limits_of,
+    mend_blocks,
+    turnback_stations,
+)
 from metrotwin.formats.importing.scenario_text import scenario_text
 from metrotwin.formats.importing.services import services_of
 from metrotwin.formats.importing.spacing import spaced
@@ -37,7 +42,7 @@ def write_scenario(
     out: str | Path,
     train: str | None,
     supply: str | None,
-    track_path: str | Path | None = None,
+    track_path: str | Path | None,
 ) -> dict[str, Any]:
     """Write the scenario, and return the summary of what was found and changed."""
     if Path(out).suffix.casefold() not in (".yaml", ".yml"):
@@ -52,7 +57,9 @@ def write_scenario(
     train, retiming = _train_for(times, track, train, published.is_tram)
     preset = TRAINS[train]
     supply = preset_name(supply or preset.supply, SUPPLIES, "supply")
-    trips = spaced(retiming.trips(), at_m, preset.train, findings)
+    trips = retiming.trips()
+    delay_later_parts(trips)
+    trips = spaced(trips, at_m, preset.train, findings)
     mend_blocks(trips, findings)
     changed = _changes(trips, times, retiming, findings)
     turnbacks = turnback_stations(trips, layout.order)

@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from metrotwin.formats.tables import Row
+
 METRES_PER_DEGREE = 111_195
 MAX_OFFSET_M = 300
 """A stop further than this from a shape is not on it."""
@@ -14,6 +16,16 @@ MAX_OFFSET_M = 300
 class Point(NamedTuple):
     latitude_deg: float
     longitude_deg: float
+
+
+def point_of(row: Row, latitude: str, longitude: str) -> Point | None:
+    """None where the cells are empty, or zero as some feeds have them."""
+    if not (row[latitude] and row[longitude]):
+        return None
+    point = Point(row.number(latitude), row.number(longitude))
+    if abs(point.latitude_deg) > 90 or abs(point.longitude_deg) > 180:
+        raise row.error(f"{row[latitude]}, {row[longitude]} is not on the globe", latitude)
+    return point if any(point) else None
 
 
 def straight_m(one: Point, other: Point) -> float:

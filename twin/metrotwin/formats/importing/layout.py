@@ -117,6 +117,8 @@ class Layout:
             elif sum(len(calls) - 1 for calls in parts) < len(trip.calls) - 1:
                 findings.cut_trips.append(trip.id)
             divided += [trip.id] * (len(parts) > 1)
+            if len(parts) > 1:
+                trip = trip._replace(block=trip.block or trip.id, part_of=trip.id)
             fitted += [
                 trip._replace(id=part_trip_id(trip.id, number), calls=calls)
                 for number, calls in enumerate(parts, start=1)

@@ -6,6 +6,9 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from metrotwin.formats.importing.geometry import Point
+from metrotwin.model.errors import InputError
+from metrotwin.model.scenario import MAX_LEGS
+from metrotwin.model.service import MAX_TRIPS
 from metrotwin.model.source import Source
 
 MOST_NAMED = 8
@@ -47,6 +50,8 @@ class PublishedTrip(NamedTuple):
     route_id: str | None = None
     service_id: str | None = None
     direction_id: int | None = None
+    part_of: str | None = None
+    """The id of the trip that was divided into this one and others."""
 
     @property
     def stations(self) -> tuple[str, ...]:
@@ -81,6 +86,11 @@ class Published:
     lengths_m: dict[frozenset[str], float] = field(default_factory=dict)
     """Along the track between two stations, where the input gives it."""
     is_tram: bool = False
+
+
+def check_size(trips: int, legs: int) -> None:
+    if trips > MAX_TRIPS or legs > MAX_LEGS:
+        raise InputError(f"the day is past the limit of {MAX_TRIPS:,} trips or {MAX_LEGS:,} runs")
 
 
 def counted(count: int, noun: str) -> str:

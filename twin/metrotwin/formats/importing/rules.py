@@ -14,6 +14,14 @@ USUAL_TURNBACK_S = 180
 SPARE_DWELL_SHARE = 0.2
 
 
+def delay_later_parts(trips: Sequence[TimedTrip]) -> None:
+    """If a part of a divided trip had to end later, the next one leaves later."""
+    for before, after in pairwise(trips):
+        is_next = after.trip.part_of is not None and after.trip.part_of == before.trip.part_of
+        if is_next and (late_s := before.events_s[-1] - after.events_s[0]) > 0:
+            after.events_s[:] = [time_s + late_s for time_s in after.events_s]
+
+
 def mend_blocks(trips: Sequence[TimedTrip], findings: Findings) -> None:
     """A trip that leaves before its block's train is back takes another train."""
     changed = []

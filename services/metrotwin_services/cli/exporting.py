@@ -1,0 +1,36 @@
+"""`metrotwin export gtfs`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from metrotwin_services.cli.output import (
+    JsonOption,
+    ScenarioArgument,
+    TimetableOption,
+    print_json,
+    stdout,
+)
+
+export_app = typer.Typer(help="Write a timetable for other programs.", no_args_is_help=True)
+
+
+@export_app.command()
+def gtfs(
+    scenario: ScenarioArgument,
+    out: Annotated[Path, typer.Option(metavar="FILE.zip", help="The zip file or folder to write.")],
+    timetable: TimetableOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Write a plan for an imported line as GTFS, with the original ids."""
+    import metrotwin
+    from metrotwin.model.errors import blaming
+
+    line = metrotwin.read_scenario(scenario)
+    planned = metrotwin.read_timetable(timetable, line) if timetable else None
+    with blaming(scenario):
+        trips = metrotwin.export_gtfs(line, out, planned)
+    if as_json:
+        return print_json({"scenario": line.name, "trips": trips})
+    stdout.print(f"Wrote {out}: {trips:,} trips of {line.name}, for one day.", soft_wrap=True)
