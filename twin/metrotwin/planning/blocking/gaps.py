@@ -39,7 +39,8 @@ class Gap(NamedTuple):
             return (
                 f"{leader} must clear {self.place} {self.gap_s} s before {follower} approaches it"
             )
-        return f"{follower} must be {self.gap_s} s after {leader} at {self.place} ({self.rule})"
+        why = f" for its {self.rule}" * (self.rule in ("platform", "turnback"))
+        return f"{follower} must be at least {self.gap_s} s after {leader} at {self.place}{why}"
 
 
 def gaps_of(routes: Routes, timetable: Timetable) -> list[Gap]:
