@@ -25,15 +25,15 @@ class Backlog:
         self._messages: list[Message] = []
         self._changed = threading.Condition()
         self._busy_since_s: float | None = None
-        self._oldest_sent_at_s = 0.0
-        self.lag_s = 0.0
-        """The age of the oldest message in the last lot taken."""
+        self._waiting_since_s = 0.0
+        self.sent_at_s = 0.0
+        """When the oldest message in the last lot taken set out, by `time.time`."""
 
     def put(self, messages: Iterable[Message], sent_at_s: float | None = None) -> None:
         """`sent_at_s` is by `time.time`, for messages that have been under way already."""
         with self._changed:
             if not self._messages:
-                self._oldest_sent_at_s = sent_at_s or time.time()
+                self._waiting_since_s = sent_at_s or time.time()
             self._messages += messages
             if len(self._messages) > self._capacity:
                 self._messages = _thinned(self._messages, self._capacity * 3 // 4)
@@ -49,7 +49,7 @@ class Backlog:
                 self._changed.notify_all()
                 self._changed.wait_for(lambda: self._messages, timeout_s)
             messages, self._messages = self._messages, []
-            self.lag_s = max(0.0, time.time() - self._oldest_sent_at_s)
+            self.sent_at_s = self._waiting_since_s
             return messages
 
     def wait_until_dealt_with(self, patience_s: float) -> None:

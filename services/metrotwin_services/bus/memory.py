@@ -1,6 +1,7 @@
 """The bus of a single process: messages are handed from thread to thread as they are."""
 
 import threading
+import time
 from collections.abc import Collection
 from zlib import crc32
 
@@ -80,7 +81,7 @@ class MemorySubscription:
     def poll(self, timeout_s: float) -> list[Message]:
         messages = self.backlog.take(timeout_s)
         if messages:
-            self._lag.set(self.backlog.lag_s)
+            self._lag.set(max(0.0, time.time() - self.backlog.sent_at_s))
         return messages
 
     def commit(self) -> None:

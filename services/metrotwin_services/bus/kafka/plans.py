@@ -10,7 +10,7 @@ from kafka.consumer.fetcher import ConsumerRecord
 
 from metrotwin.model.messages import Message, Topic
 from metrotwin_services.bus.kafka.link import CLOSE_S, Link
-from metrotwin_services.bus.kafka.records import CONSUMER_CONFIG, Decoder
+from metrotwin_services.bus.kafka.records import CONSUMER_CONFIG, Decoder, PacedConsumer
 
 _REMEMBERED_PLANS = 5000
 
@@ -31,7 +31,7 @@ class PlanReader:
         self._thread.join(CLOSE_S)
 
     def _read(self, epoch: int) -> None:
-        with self._link.open_client(KafkaConsumer, **CONSUMER_CONFIG) as consumer:
+        with self._link.open_client(PacedConsumer, **CONSUMER_CONFIG) as consumer:
             numbers = consumer.partitions_for_topic(Topic.PLANS.value)
             if not numbers:
                 raise LookupError(f"the broker does not know {Topic.PLANS} yet")

@@ -1,11 +1,13 @@
 """Kafka's records as messages. What cannot be read becomes a dead letter."""
 
+import time
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from kafka import KafkaConsumer, TopicPartition
 from kafka.consumer.fetcher import ConsumerRecord
 from kafka.errors import CorruptRecordError, UnsupportedCodecError
+from kafka.util import Timer
 from pydantic import ValidationError
 
 from metrotwin.formats.validation import key_name
@@ -14,6 +16,7 @@ from metrotwin_services.bus.dead_letters import dead_letter
 from metrotwin_services.bus.kafka.topics import MAX_MESSAGE_BYTES
 
 POLL_MS = 200
+FETCH_EVERY_S = 0.04
 CONSUMER_CONFIG: dict[str, Any] = {
     "enable_auto_commit": False,
     "auto_offset_reset": "earliest",
@@ -21,6 +24,24 @@ CONSUMER_CONFIG: dict[str, Any] = {
     "max_poll_records": 5000,
     "metrics_enabled": False,
 }
+
+
+class PacedConsumer(KafkaConsumer):
+    """Leaves time between fetches, each of which costs milliseconds however little it brings.
+
+    Otherwise a busy topic, or a broker that answers an empty fetch at once, takes a whole core.
+    """
+
+    _fetch_due_s = 0.0
+
+    def _poll_once(self, timer: Timer, *arguments: Any, **options: Any) -> Any:
+        time.sleep(max(0.0, self._fetch_due_s - time.monotonic()))
+        started_s = time.monotonic()
+        records = super()._poll_once(timer, *arguments, **options)
+        # A time-out may leave a join under way, which the client starts again if it ends unseen.
+        if not timer.expired:
+            self._fetch_due_s = started_s + FETCH_EVERY_S
+        return records
 
 
 class Decoder:

@@ -6,25 +6,23 @@ is how a service rebuilds its picture of a line. One that is far behind skips to
 
 import logging
 import threading
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
-from kafka import ConsumerRebalanceListener, KafkaConsumer, OffsetAndMetadata, TopicPartition
+from kafka import KafkaConsumer, OffsetAndMetadata, TopicPartition
 from kafka.consumer.fetcher import ConsumerRecord
 from kafka.errors import KafkaError
 from kafka.partitioner import murmur2
 
 from metrotwin.model.messages import Message, Topic
+from metrotwin_services.bus.kafka.group import GROUP_CONFIG, Membership, disband
 from metrotwin_services.bus.kafka.link import CLOSE_S, REQUEST_MS, Link
-from metrotwin_services.bus.kafka.records import CONSUMER_CONFIG, Decoder
+from metrotwin_services.bus.kafka.records import CONSUMER_CONFIG, Decoder, PacedConsumer
 from metrotwin_services.bus.memory import MemorySubscription
 from metrotwin_services.metrics import SKIPPED
 
 REPLAY_RECORDS = 600
 MAX_LAG_RECORDS = 5000
-SESSION_MS = 6000
-"""How soon a killed service's lines move on. It is the least that Apache Kafka allows."""
-_HEARTBEAT_MS = 1000
 
 log = logging.getLogger(__name__)
 
@@ -74,20 +72,19 @@ class KafkaSubscription:
             self._thread.join(CLOSE_S)
 
     def _consume(self, epoch: int) -> None:
-        consumer = self._link.open_client(
-            KafkaConsumer,
-            group_id=self._group,
-            session_timeout_ms=SESSION_MS,
-            heartbeat_interval_ms=_HEARTBEAT_MS,
-            **CONSUMER_CONFIG,
-        )
+        config = {"group_id": self._group, **GROUP_CONFIG, **CONSUMER_CONFIG}
+        consumer = self._link.open_client(PacedConsumer, **config)
         try:
-            reassigned = self._join(consumer)
+            membership = self._join(consumer)
+            reassigned = membership.reassigned
             while self._link.epoch == epoch and not self._closed.is_set():
                 polled = self._decoder.poll(consumer) if not reassigned.is_set() else {}
                 if reassigned.is_set():
                     reassigned.clear()
                     self._take_up_assignment(consumer)
+                elif self._group and membership.is_stuck:
+                    disband(self._link, self._group)
+                    raise TimeoutError(f"{self._group} did not rebalance, so it is formed anew")
                 else:
                     self._pass_on(consumer, polled)
                     self._commit(consumer)
@@ -97,19 +94,18 @@ class KafkaSubscription:
             with suppress(KafkaError):
                 consumer.close(autocommit=False, timeout_ms=1000)
 
-    def _join(self, consumer: KafkaConsumer) -> threading.Event:
-        """The event is set whenever partitions have been handed out."""
+    def _join(self, consumer: KafkaConsumer) -> Membership:
         numbers = {topic: consumer.partitions_for_topic(topic) for topic in self._topics}
         if not all(numbers.values()):
             raise LookupError("the broker does not know every topic yet")
         self._partition_count = len(numbers[self._topics[0]])
-        notice = _AssignmentNotice()
+        membership = Membership()
         if self._group:
-            consumer.subscribe(self._topics, listener=notice)
+            consumer.subscribe(self._topics, listener=membership)
         else:
             consumer.assign([TopicPartition(t, n) for t in self._topics for n in numbers[t]])
-            notice.given.set()
-        return notice.given
+            membership.reassigned.set()
+        return membership
 
     def _take_up_assignment(self, consumer: KafkaConsumer) -> None:
         assigned = frozenset(consumer.assignment())
@@ -168,16 +164,3 @@ def _near_the_end(partition: TopicPartition, offset: int, end: int | None) -> in
         return offset
     SKIPPED.labels(partition.topic).inc(end - REPLAY_RECORDS - offset)
     return end - REPLAY_RECORDS
-
-
-class _AssignmentNotice(ConsumerRebalanceListener):
-    """It is called on the client's network thread, where the consumer may not be used."""
-
-    def __init__(self) -> None:
-        self.given = threading.Event()
-
-    def on_partitions_revoked(self, revoked: Collection[TopicPartition]) -> None:
-        pass
-
-    def on_partitions_assigned(self, assigned: Collection[TopicPartition]) -> None:
-        self.given.set()

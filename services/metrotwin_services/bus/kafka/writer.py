@@ -8,6 +8,7 @@ import threading
 import time
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
 
 from kafka import KafkaProducer
 from kafka.errors import KafkaTimeoutError, MessageSizeTooLargeError
@@ -82,29 +83,31 @@ class Writer:
             while self._link.epoch == epoch and not self._closed.is_set():
                 if time.monotonic() >= plans_due_s:
                     plans_due_s = time.monotonic() + PLAN_REPEAT_S
-                    self._send(producer, list(self._plans.values()))
+                    self._send(producer, list(self._plans.values()), time.time())
                 self._send_next_batch(producer)
         finally:
             producer.close(timeout=0)
 
     def _send_next_batch(self, producer: KafkaProducer) -> None:
         if self._unconfirmed:
-            self._send(producer, self._unconfirmed)
+            self._send(producer, self._unconfirmed, self._backlog.sent_at_s)
         published = self._published
         self._unconfirmed = self._backlog.take(0 if published > self._settled else _IDLE_S)
-        self._send(producer, self._unconfirmed)
+        self._send(producer, self._unconfirmed, self._backlog.sent_at_s)
         self._unconfirmed = []
         with self._progress:
             self._settled = published
             self._progress.notify_all()
 
-    def _send(self, producer: KafkaProducer, messages: Sequence[Message]) -> None:
+    def _send(self, producer: KafkaProducer, messages: Sequence[Message], sent_at_s: float) -> None:
         """Returns once the broker has them all, but for any that it can never take."""
         receipts = []
+        # Records bear the time of publishing, so that a reader's lag includes the wait here.
+        send = partial(producer.send, timestamp_ms=int(1000 * sent_at_s))
         for message in messages:
             try:
                 key, value = message.line.encode(), encode(message)
-                receipts.append((message, producer.send(message.topic.value, value, key)))
+                receipts.append((message, send(message.topic.value, value, key)))
             except MessageSizeTooLargeError:
                 self._refuse(message)
         for message, receipt in receipts:
