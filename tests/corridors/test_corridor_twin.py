@@ -48,8 +48,7 @@ def test_a_train_waits_in_the_loop_for_a_late_one_coming_the_other_way():
     assert crowded_blocks(scenario, run) == []
 
 
-@pytest.mark.parametrize("seed", range(12))
-def test_no_timetable_and_no_delay_deadlocks_or_puts_two_trains_in_a_block(seed):
+def random_corridor(seed):
     """Trains start at random, so most of these timetables are full of conflicts."""
     draw, names = random.Random(seed), "ABCDE"
     stations = [{"id": name, "position_m": 2500 * k} for k, name in enumerate(names)]
@@ -65,7 +64,17 @@ def test_no_timetable_and_no_delay_deadlocks_or_puts_two_trains_in_a_block(seed)
             service(f"t{number}", names[first] + names[last], leaves, run_s, passes=passes)
         )
     single = [{"from_m": 0, "to_m": 5000}, {"from_m": 5000, "to_m": 7500}]
-    scenario = corridor(services, stations=stations, single_track=single)
+    return corridor(services, stations=stations, single_track=single)
+
+
+def test_an_order_of_trains_that_cannot_be_run_is_refused_at_once():
+    with pytest.raises(metrotwin.InputError, match="would wait for each other for ever"):
+        metrotwin.simulate(random_corridor(40))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_no_delay_deadlocks_or_puts_two_trains_in_a_block(seed):
+    scenario = random_corridor(seed)
     run = metrotwin.simulate(scenario, seed=seed, trace=True)
     assert run.summary["trips"] == 8 and crowded_blocks(scenario, run) == []
 

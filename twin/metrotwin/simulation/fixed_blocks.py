@@ -6,18 +6,24 @@ that another train needs: if the timetable can be run at all, it can be run howe
 """
 
 from collections import deque
+from collections.abc import Iterable
 from dataclasses import dataclass
+from graphlib import CycleError, TopologicalSorter
+from itertools import pairwise
 
+from metrotwin.model.errors import InputError
 from metrotwin.model.timetable import Timetable
 from metrotwin.planning.blocking.order import queues
 from metrotwin.planning.blocking.routes import Routes
 from metrotwin.simulation.signalling import ENDLESS_M, Signalled, Signalling
 
 
-@dataclass
+@dataclass(eq=False)
 class _Turn:
     """One trip's turn in one block. Positions are progress, as in `signalling`."""
 
+    trip: str
+    block: str
     entry_m: float
     cleared_m: float
     before: "_Turn | None"
@@ -34,10 +40,12 @@ class FixedBlocks(Signalling):
             for use in queue:
                 sign = 1 if use.trip.track == "up" else -1
                 entry_m = sign * use.step.entry.position_m if use.step.entry else -ENDLESS_M
-                before = _Turn(entry_m, sign * use.step.cleared.position_m, before)
+                cleared_m, block = sign * use.step.cleared.position_m, routes.blocks[use.step.block]
+                before = _Turn(use.trip.id, block.name, entry_m, cleared_m, before)
                 turns[use.trip.id].append(before)
         for each in turns.values():
             each.sort(key=lambda turn: turn.entry_m)
+        _check_can_be_run(turns.values())
         self._to_clear = {trip_id: deque(each) for trip_id, each in turns.items()}
         self._to_enter = {trip_id: deque(each) for trip_id, each in turns.items()}
 
@@ -58,3 +66,24 @@ class FixedBlocks(Signalling):
         while held and held[0].cleared_m <= train.progress_m:
             # It left the block in the course of the second before.
             held.popleft().free_s = now_s - 1 + self._turnover_s
+
+
+def _check_can_be_run(trips: Iterable[list[_Turn]]) -> None:
+    """Only a timetable with conflicts can have trains that each wait for the next."""
+    waits: TopologicalSorter[_Turn] = TopologicalSorter()
+    freed_by: dict[_Turn, _Turn] = {}
+    for turns in trips:
+        freed_by[turns[-1]] = turns[-1]
+        for turn, following in pairwise(turns):
+            freed_by[turn] = following
+            waits.add(following, turn)
+    for turn in freed_by:
+        if turn.before:
+            waits.add(turn, freed_by[turn.before])
+    try:
+        waits.prepare()
+    except CycleError as error:
+        cycle: list[_Turn] = error.args[1]
+        names = ", ".join(sorted({turn.trip for turn in cycle}))
+        cause = f"{names} would wait for each other for ever; `check` lists the conflicts"
+        raise InputError(cause, place=f"block {cycle[0].block}") from None
