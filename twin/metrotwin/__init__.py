@@ -25,10 +25,12 @@ if TYPE_CHECKING:
     from metrotwin.replays import replay as replay
     from metrotwin.results import write_plan as write_plan
     from metrotwin.results import write_run as write_run
+    from metrotwin.results import write_storage as write_storage
     from metrotwin.simulation.comparison import compare as compare
     from metrotwin.simulation.lockstep import simulate as simulate
     from metrotwin.simulation.outage_study import outage_study as outage_study
     from metrotwin.simulation.planned import plan as plan
+    from metrotwin.simulation.storage_study import plan_storage as plan_storage
 
 _MODULES = {
     "InputError": "model.errors",
@@ -43,6 +45,7 @@ _MODULES = {
     "import_table": "formats.importing.timetable_table",
     "outage_study": "simulation.outage_study",
     "plan": "simulation.planned",
+    "plan_storage": "simulation.storage_study",
     "power_flow": "power.batch",
     "read_scenario": "formats.scenario_file",
     "read_timetable": "formats.timetable_csv",
@@ -52,6 +55,7 @@ _MODULES = {
     "simulate": "simulation.lockstep",
     "write_plan": "results",
     "write_run": "results",
+    "write_storage": "results",
 }
 
 __all__ = sorted(_MODULES)

@@ -4,11 +4,14 @@ from dataclasses import replace
 from pathlib import Path
 
 from metrotwin.formats.run_folder import write_run_folder
+from metrotwin.formats.storage_folder import write_storage_folder
 from metrotwin.reports.observed import observed_report
 from metrotwin.reports.plan import plan_report
 from metrotwin.reports.run import run_report
+from metrotwin.reports.storage import storage_report
 from metrotwin.simulation.planned import PlanResult
 from metrotwin.simulation.run import Run
+from metrotwin.simulation.storage_study import StoragePlan
 
 
 def write_run(folder: str | Path, run: Run) -> None:
@@ -21,3 +24,8 @@ def write_plan(folder: str | Path, result: PlanResult) -> None:
     """Write a plan as a run folder. Its `timetable.csv` is the plan, not the day as driven."""
     run = replace(result.run, summary=result.summary, timetable=result.timetable)
     write_run_folder(folder, run, plan_report(result))
+
+
+def write_storage(folder: str | Path, result: StoragePlan) -> None:
+    """Write a storage plan: `summary.json`, `profiles.csv`, `stops.csv` and `report.html`."""
+    write_storage_folder(folder, result, storage_report(result))

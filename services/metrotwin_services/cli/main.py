@@ -18,6 +18,7 @@ from metrotwin_services.cli.powerflow import powerflow
 from metrotwin_services.cli.replay import replay
 from metrotwin_services.cli.service import service
 from metrotwin_services.cli.simulate import simulate
+from metrotwin_services.cli.storage import storage
 
 app = typer.Typer(
     help="A live digital twin of a metro line that cuts its electricity bill.",
@@ -29,6 +30,7 @@ app.command()(live)
 app.command()(service)
 app.command()(simulate)
 app.command()(plan)
+app.command()(storage)
 app.command()(check)
 app.command()(drive)
 app.command()(replay)

@@ -1,7 +1,8 @@
 """The substations' load over the next minutes, from where trains are and what they will do.
 
 A train takes the latest advice that it can still make, and otherwise follows the regulator.
-Passengers, signals and a shortage of power are not foreseen.
+Its store keeps to its latest target, and is otherwise unmanaged. Passengers, signals and a
+shortage of power are not foreseen.
 """
 
 from collections import defaultdict
@@ -18,12 +19,16 @@ from metrotwin.model.messages import (
     Outcome,
     Plan,
     Snapshot,
+    StorageTarget,
     TrainState,
 )
 from metrotwin.model.timetable import Trip
 from metrotwin.planning.limits import Bounds
 from metrotwin.planning.regulator import regulated_departure_s, regulated_run_s
 from metrotwin.power.supply import Supply
+from metrotwin.storage.prices import Ahead
+from metrotwin.storage.store import Store
+from metrotwin.storage.unmanaged import store_kw
 
 HORIZON_S = 300
 
@@ -35,9 +40,12 @@ class LoadForecast:
         self._trips = {trip.id: trip for trip in plan.timetable.trips if trip.id in published}
         self._departures: dict[str, Departure] = {}
         self._advice: dict[str, dict[str, Adjustment]] = defaultdict(dict)  # by trip and station
+        self._targets: dict[str, StorageTarget] = {}
 
     def note(self, message: Message) -> None:
         """Learn how trains set out, and what they were advised."""
+        if isinstance(message, StorageTarget | Outcome):
+            self._note_target(message)
         if not isinstance(message, Departure | Adjustment | Outcome):
             return
         if message.trip is None or (trip := self._trips.get(message.trip)) is None:
@@ -56,14 +64,36 @@ class LoadForecast:
         elif known and message.answers == known.id:
             del advice[message.station]
 
+    def _note_target(self, message: StorageTarget | Outcome) -> None:
+        known = self._targets.get(message.trip or "")
+        if isinstance(message, Outcome):
+            if known and message.answers == known.id and message.status == "rejected":
+                del self._targets[known.trip]
+        elif message.trip in self._trips:
+            both = message, known or message
+            self._targets[message.trip] = max(both, key=lambda each: (each.time_s, each.sequence))
+
+    def ahead(self, snapshot: Snapshot, horizon_s: int) -> tuple[list[Trip], Ahead]:
+        """The trips that will be on the line in the seconds after the snapshot, and their loads."""
+        first_s = snapshot.time_s + 1
+        trains = list(self._trains_ahead(snapshot, horizon_s))
+        up = np.array([trip.track == "up" for trip, _ in trains], bool)
+        ahead = Ahead(up, *np.zeros((3, horizon_s, len(trains))))
+        for column, (trip, state) in enumerate(trains):
+            own_kw = ahead.own_kw[:, column]
+            self._project(trip, state, first_s, ahead.position_m[:, column], own_kw)
+            train = self._bounds.scenario.trains[trip.train]
+            if train.storage:
+                store = Store(train.storage, state.stored_kwh if state else None)
+                store.target = self._targets.get(trip.id)
+                ahead.store_kw[:, column] = store_kw(store, first_s, own_kw, train.auxiliary_kw)
+        return [trip for trip, _ in trains], ahead
+
     def peaks(self, snapshot: Snapshot, supply: Supply) -> tuple[ForecastPeak, ...]:
         """Over the `HORIZON_S` after the snapshot, which `supply` has just solved."""
         first_s = snapshot.time_s + 1
-        trains = list(self._trains_ahead(snapshot))
-        up = np.array([trip.track == "up" for trip, _ in trains], bool)
-        position_m, power_kw = np.zeros((2, HORIZON_S, len(trains)))
-        for column, (trip, state) in enumerate(trains):
-            self._project(trip, state, first_s, position_m[:, column], power_kw[:, column])
+        _, (up, position_m, own_kw, stores_kw) = self.ahead(snapshot, HORIZON_S)
+        power_kw = own_kw + stores_kw
         future = supply.fork()
         load_kw = np.array(
             [
@@ -76,7 +106,9 @@ class LoadForecast:
             for site, kw in zip(supply.network.substations, load_kw.T, strict=True)
         )
 
-    def _trains_ahead(self, snapshot: Snapshot) -> Iterator[tuple[Trip, TrainState | None]]:
+    def _trains_ahead(
+        self, snapshot: Snapshot, horizon_s: int
+    ) -> Iterator[tuple[Trip, TrainState | None]]:
         """Those on the line, and those about to come into service."""
         states = {state.trip: state for state in snapshot.trains}
         since_s = snapshot.time_s - self._bounds.scenario.limits.terminal_shift_s
@@ -84,10 +116,11 @@ class LoadForecast:
             if state := states.get(trip.id):
                 if state.station in trip.stations:
                     yield trip, state
-            elif since_s <= trip.start_s <= snapshot.time_s + HORIZON_S:
+            elif since_s <= trip.start_s <= snapshot.time_s + horizon_s:
                 yield trip, None
             else:
                 self._advice.pop(trip.id, None)
+                self._targets.pop(trip.id, None)
 
     def _project(
         self,
@@ -100,15 +133,16 @@ class LoadForecast:
         """Fill in one train's seconds from `first_s`. Off the line, it stays at 0 kW."""
         legs = self._bounds.legs.of(trip)
         auxiliary_kw = legs[0].train.auxiliary_kw
-        standing_since = 0 if state else HORIZON_S
+        horizon_s = len(power_kw)
+        standing_since = 0 if state else horizon_s
         for leg, order in self._runs(trip, state, first_s):
             start = order.departure_s - first_s
             dwell = slice(max(standing_since, 0), max(start, 0))
             position_m[dwell], power_kw[dwell] = legs[leg].start_m, auxiliary_kw
-            if start >= HORIZON_S:
+            if start >= horizon_s:
                 return
             run = legs[leg].seconds(order.run_s, order.style)
-            seconds = np.arange(max(-start, 0), min(len(run.traction_kw), HORIZON_S - start))
+            seconds = np.arange(max(-start, 0), min(len(run.traction_kw), horizon_s - start))
             position_m[start + seconds] = run.position_m[seconds]
             power_kw[start + seconds] = (run.traction_kw - run.regenerated_kw)[seconds]
             power_kw[start + seconds] += auxiliary_kw

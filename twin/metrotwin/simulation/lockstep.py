@@ -65,8 +65,10 @@ def run_in_lockstep(
 
 def optimizers(plan: Plan) -> list[Listener]:
     from metrotwin.planning.rescheduler import Rescheduler
+    from metrotwin.planning.store_manager import StoreManager
 
-    return [Rescheduler(plan)]
+    listeners: list[Listener] = [Rescheduler(plan)]
+    return [*listeners, StoreManager(plan)] if StoreManager.is_wanted(plan) else listeners
 
 
 def _report(twin: Twin, progress: Progress | None) -> None:

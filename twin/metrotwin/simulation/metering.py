@@ -26,6 +26,7 @@ class Load(Protocol):
     auxiliary_kw: float
     regenerated_kw: float
     shortfall_kw: float
+    store: Store | None
 
     @property
     def power_kw(self) -> float: ...
@@ -49,9 +50,8 @@ class Metering:
         self._readings = self._network and Readings(self._network)
 
     def feed(self, time_s: int, trains: Sequence[Load]) -> None:
-        stores: list[Store | None] = [getattr(train, "store", None) for train in trains]
-        for train, store in zip(trains, stores, strict=True):
-            if store:
+        for train in trains:
+            if store := train.store:
                 motors_kw = train.traction_kw - train.regenerated_kw
                 store.ask(time_s, motors_kw, train.auxiliary_kw)
         asked_kw = [train.power_kw for train in trains]
@@ -69,9 +69,9 @@ class Metering:
             supplied_kw = sum(got_kw)
             self.ledger.supplied += supplied_kw
         self.supplied_kw.append(supplied_kw)
-        for train, asked, got, store in zip(trains, asked_kw, got_kw, stores, strict=True):
+        for train, asked, got in zip(trains, asked_kw, got_kw, strict=True):
             unmet_kw = asked - got
-            if store:
+            if store := train.store:
                 unmet_kw = store.settle(unmet_kw)
                 self.ledger.add_store(store)
                 self.stores.add(train.trip.id, store)

@@ -1,0 +1,35 @@
+"""A storage plan's folder: `summary.json`, `profiles.csv`, `stops.csv` and `report.html`."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from metrotwin.formats.output import csv_lines, csv_text, json_text, write_folder
+from metrotwin.simulation.storage_line import Stop
+from metrotwin.simulation.storage_study import StoragePlan
+
+PROFILE_COLUMNS = "trip", "stations", "from", "time_s", "position_m", "speed_ms", "stored_kwh"
+
+
+def write_storage_folder(folder: str | Path, result: StoragePlan, report_html: str) -> None:
+    write_folder(
+        folder,
+        {
+            "profiles.csv": _profile_chunks(result),
+            "stops.csv": csv_text(Stop._fields, result.line.stops),
+            "report.html": report_html,
+            "summary.json": json_text(result.summary),
+        },
+    )
+
+
+def _profile_chunks(result: StoragePlan) -> Iterator[str]:
+    yield csv_lines([PROFILE_COLUMNS])
+    for (trip, *_), plan in result.kinds:
+        for stations, strategies in (("ideal", plan.ideal), ("real", plan.real)):
+            for origin, section in zip(trip.stations, strategies["optimal"], strict=False):
+                profile = section.run.profile
+                columns = profile.time_s, profile.position_m, profile.speed_ms, section.run.held_kwh
+                rows = np.column_stack(columns).round(3).tolist()
+                yield csv_lines((trip.id, stations, origin, *row) for row in rows)
