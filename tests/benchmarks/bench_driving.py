@@ -125,15 +125,13 @@ def cost_by_length():
         end_m = 1000 * length_km
         family_ms = cold_ms(track, lambda fresh: whole_family(fresh, train, 0, end_m))
         time_s = 1.15 * profile_family(track, train, 0, end_m).min_time_s
-        free = drive(track, train, 0, end_m, time_s)
-        points = []
-        for share, shift in ((0.3, 0.02), (0.55, 0.015), (0.8, 0.02)):
-            passing_s = free.time_at(share * end_m) + shift * time_s
-            points.append(PassingPoint(share * end_m, passing_s - 0.5, passing_s + 0.5))
+        cruise = drive(track, train, 0, end_m, time_s, method="cruise")
+        times_s = {at_m: cruise.time_at(at_m) for at_m in end_m * np.array([0.3, 0.55, 0.8])}
+        points = [PassingPoint(at_m, at_s - 0.5, at_s + 0.5) for at_m, at_s in times_s.items()]
         windows_ms = cpu_ms(lambda _: drive(track, train, 0, end_m, time_s, passing=points))
         return [length_km, f"{family_ms:.1f}", f"{family_ms / length_km:.2f}", f"{windows_ms:.0f}"]
 
-    header = ["Length, km", "Whole family, ms", "ms per km", "Through three binding windows, ms"]
+    header = ["Length, km", "Whole family, ms", "ms per km", "Through three 1 s windows, ms"]
     return markdown_table(header, map(row, (6, 12, 24, 48)))
 
 

@@ -1,4 +1,4 @@
-"""Planning: each method's saving and time on Yizhuang, and where the default's saving comes from."""
+"""Planning: each method's saving and time on Yizhuang, and the sources of the saving."""
 
 import time
 

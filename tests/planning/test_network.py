@@ -15,7 +15,7 @@ from metrotwin.planning.space_time import BARRED_KWH, WIDTH, SpaceTime, cheapest
 from metrotwin.planning.traffic import Traffic, Window
 from metrotwin.simulation.lockstep import simulate
 from tests.lines import small_line
-from tests.planning.lines import varied_line
+from tests.planning.lines import bounds_of, varied_data, varied_line
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -54,7 +54,9 @@ def test_the_cost_of_a_timetable_is_the_twins(seed):
 @pytest.mark.parametrize("seed", [0, 1, 2, 4])
 def test_the_price_of_a_run_follows_the_full_power_flow(seed):
     """On each kind of supply that has no memory."""
-    bounds = Bounds(varied_line(seed, stations=4, trips=2))
+    data = varied_data(seed, stations=4, trips=2)
+    data["trains"]["metro"]["auxiliary_kw"] = 0  # which prices leave out
+    bounds = bounds_of(data)
     timetable, grid = bounds.scenario.timetable, Grid(bounds.scenario.power)
     traffic = Traffic(grid, timetable.start_s, timetable.end_s + 300)
     traffic.switch()
@@ -77,8 +79,8 @@ def test_the_price_of_a_run_follows_the_full_power_flow(seed):
         return supplied_kwh(bounds, Timetable(trips=(one_leg, *others)))
 
     true_kwh = np.array([with_the_run_kwh(wait_s) for wait_s in range(0, 200, 20)])
-    # The prices leave out the auxiliaries, so only differences between departures compare.
-    assert np.ptp(prices_kwh[0, ::20] - true_kwh) < 0.15 * np.ptp(true_kwh) + 0.01
+    true_kwh -= supplied_kwh(bounds, Timetable(trips=tuple(others)))
+    assert prices_kwh[0, ::20] == pytest.approx(true_kwh, abs=0.05 * menu.mean_drawn_kwh)
 
 
 def test_cooling_is_even_until_time_runs_short(monkeypatch):

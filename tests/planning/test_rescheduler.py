@@ -97,7 +97,7 @@ def test_it_carries_on_when_messages_are_lost(wiring):
 def test_advice_is_sent_sooner_once_it_has_come_late():
     summary, advice = advised(small_line(trips=6), delay_s=25)
     leads_s = [each.options[0].departure_s - each.time_s for each in advice]
-    assert np.median(leads_s[:4]) < 10 and np.median(leads_s[-24:]) >= 20
+    assert np.median(leads_s[:4]) < 15 and np.median(leads_s[-24:]) >= 25
     assert summary["advice"]["applied"] >= 36
     assert summary["saving"]["percent"] > 2 and summary["limits_broken"] == []
 

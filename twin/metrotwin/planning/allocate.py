@@ -1,7 +1,7 @@
 """Shares a trip's running time among its legs so that the train draws least energy.
 
 At the best sharing, one more second saves the same on every leg that no limit holds: equal marginal
-energy (Gao and Yang, section 4.2; step 1 of Jin et al.). Dynamic programming over the seconds by
+energy (Gao and Yang, section 5.1; step 1 of Jin et al.). Dynamic programming over the seconds by
 which each arrival moves finds it exactly, also where an ATO's levels make the curves stepped.
 First departures and dwells stay as they are, and no trip gets shorter.
 """
