@@ -4,16 +4,18 @@ import json
 import threading
 from collections import defaultdict
 from contextlib import contextmanager
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 from google.transit import gtfs_realtime_pb2 as gtfs
 
 from metrotwin.formats.feeds.content import FeedReader
+from metrotwin.model.clock import format_clock, parse_clock
 from metrotwin.model.scenario import Scenario
 from metrotwin.simulation.observed.replay import follow
 from tests.lines import line_data
 
+DAY = date(2024, 3, 6)
 MIDNIGHT_S = int(datetime(2024, 3, 6, tzinfo=UTC).timestamp())
 SEVEN_S = MIDNIGHT_S + 7 * 3600
 METRES_PER_DEGREE = 111_195
@@ -32,9 +34,18 @@ def located(scenario):
     return scenario.model_copy(update={"line": line})
 
 
-def line_in(timezone="UTC", **arguments):
-    source = {"timezone": timezone, "routes": [{"id": "R1"}]}
-    return Scenario.model_validate(line_data(source=source, **arguments))
+def line_in(timezone="UTC", first="07:00:00", **arguments):
+    """A small line of route R1. Its platforms are S0-up, S0-down and so on."""
+    data = line_data(source={"timezone": timezone, "routes": [{"id": "R1"}]}, **arguments)
+    for station in data["line"]["stations"]:
+        station["stop_ids"] = [f"{station['id']}-up", f"{station['id']}-down"]
+    for period in (period for each in data["services"] for period in each.get("departures", ())):
+        before_s = parse_clock(period["before"]) - 7 * 3600 + parse_clock(first)
+        period |= {"first": first, "before": format_clock(before_s)}
+    return Scenario.model_validate(data)
+
+
+_ANY_LINE = line_in()
 
 
 def snapshot(made_s, updates=(), vehicles=()):
@@ -105,6 +116,43 @@ def events_of(timetable, rename=lambda trip: trip.id):
     ]
 
 
+def xml(**elements):
+    """A whole number in an element whose name ends in `Time` counts from seven o'clock."""
+
+    def text(name, value):
+        is_moment = name.endswith("Time") and isinstance(value, int)
+        return datetime.fromtimestamp(SEVEN_S + value, UTC).isoformat() if is_moment else value
+
+    return "".join(f"<{name}>{text(name, value)}</{name}>" for name, value in elements.items())
+
+
+def siri_call(kind, stop, **elements):
+    return xml(**{kind: xml(StopPointRef=stop, **elements)})
+
+
+def siri_et(time_s, *journeys):
+    frame = "".join(xml(EstimatedVehicleJourney=journey) for journey in journeys)
+    return _siri(time_s, EstimatedTimetableDelivery=xml(EstimatedJourneyVersionFrame=frame))
+
+
+def siri_vm(time_s, *journeys):
+    activities = (xml(RecordedAtTime=time_s, MonitoredVehicleJourney=each) for each in journeys)
+    return _siri(
+        time_s, VehicleMonitoringDelivery="".join(xml(VehicleActivity=a) for a in activities)
+    )
+
+
+def _siri(time_s, **delivery):
+    made = datetime.fromtimestamp(SEVEN_S + time_s, UTC).isoformat()
+    body = xml(ServiceDelivery=xml(ResponseTimestamp=made, **delivery))
+    return f'<Siri xmlns="http://www.siri.org.uk/siri" version="2.0">{body}</Siri>'.encode()
+
+
+def items_in(data, line=None, **options):
+    deliveries = FeedReader(line or _ANY_LINE, **options).read(data, "feed")
+    return [item for delivery in deliveries for item in delivery.items]
+
+
 def deliveries_of(scenario, *bodies):
     """Each body is bytes, or a list of our events."""
     reader = FeedReader(scenario)
@@ -112,10 +160,11 @@ def deliveries_of(scenario, *bodies):
     return [delivery for body in bodies for delivery in reader.read(body, "feed")]
 
 
-def followed(scenario, *bodies):
+def followed(scenario, *bodies, day=None):
     """The tracker and the run."""
     deliveries = deliveries_of(scenario, *bodies)
-    return follow(scenario, deliveries, sorted(filter(None, (each.made_s for each in deliveries))))
+    moments_s = sorted(filter(None, (each.made_s for each in deliveries)))
+    return follow(scenario, deliveries, moments_s, day)
 
 
 @contextmanager

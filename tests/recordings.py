@@ -2,11 +2,15 @@
 
 import csv
 import gzip
+from datetime import datetime
 from itertools import groupby
+from xml.dom import minidom
 
 import metrotwin
 from metrotwin.formats.output import csv_text
 from metrotwin.model.clock import format_clock
+from metrotwin.model.scenario import Scenario
+from tests.lines import line_data
 from tests.shared import SHARED
 
 DATA = SHARED / "data"
@@ -46,3 +50,26 @@ def boston_blue(folder):
     for name, (header, rows) in tables.items():
         (feed / name).write_text(csv_text(header.split(), rows), "utf-8")
     return imported(folder, feed, "Blue", "2024-02-07")
+
+
+def siri_records(path, tag):
+    """Read without the product's reader."""
+    return minidom.parse(str(path)).getElementsByTagName(tag)
+
+
+def texts(node, tag):
+    return [each.firstChild.data for each in node.getElementsByTagName(tag) if each.firstChild]
+
+
+def oslo_line(route, stops, trips):
+    """Real stops and trip ids on a made-up track. `trips` maps an id to its departure."""
+    source = {"timezone": "Europe/Oslo", "routes": [{"id": route}]}
+    data = line_data(stations=len(stops), source=source)
+    for station, stop in zip(data["line"]["stations"], stops, strict=True):
+        station["stop_ids"] = [stop]
+    listed = [
+        {"id": trip, "departure": f"{datetime.fromisoformat(moment):%H:%M:%S}"}
+        for trip, moment in trips.items()
+    ]
+    data["services"] = [data["services"][0] | {"departures": [], "trips": listed}]
+    return Scenario.model_validate(data)

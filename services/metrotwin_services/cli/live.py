@@ -16,6 +16,7 @@ from metrotwin_services.cli.output import (
     stdout,
 )
 from metrotwin_services.cli.replay import ColumnOption
+from metrotwin_services.process import Part, run_parts, stoppable
 
 if TYPE_CHECKING:
     from metrotwin_services.bus.interface import Bus
@@ -24,6 +25,7 @@ CONNECT_S = 20
 """Long enough for a consumer group to give up on the members of a run that was killed."""
 
 
+@stoppable()
 def live(
     scenarios: serving.ScenariosArgument = None,
     speed: serving.SpeedOption = None,
@@ -53,7 +55,6 @@ def live(
 
     from metrotwin_services.host import Host
     from metrotwin_services.logs import log_as_text
-    from metrotwin_services.process import Part, run_parts
     from metrotwin_services.registry import LISTENERS
     from metrotwin_services.twin import TwinService
     from metrotwin_services.web import WebServer, add_readiness, listen, url_of

@@ -2,10 +2,13 @@
 
 import threading
 import time
+from collections.abc import Sequence
 from contextlib import closing
 
 from metrotwin.formats.feeds.recording import Recording
 from metrotwin.model.scenario import Scenario
+from metrotwin.model.service_day import Calendar
+from metrotwin.simulation.observed.line import SETTLE_S
 from metrotwin_services.bus.interface import Bus
 from metrotwin_services.feeds.follower import Follower
 from metrotwin_services.feeds.routes import advice_routes
@@ -25,7 +28,8 @@ class Playback:
         duration_s: int | None = None,
     ):
         self._recording, self._due_at_s = recording, 0.0
-        self.follower = Follower(bus, scenario, recording.moments_s[0], speed, duration_s)
+        self._opens_s = _opening_s(scenario, recording.moments_s)
+        self.follower = Follower(bus, scenario, self._opens_s, speed, duration_s)
         self.router = advice_routes(lambda: self.follower.offer)
 
     def run(self, stop: threading.Event) -> None:
@@ -33,10 +37,14 @@ class Playback:
         with self._recording, closing(follower):
             follower.open()
             for delivery in self._recording:
-                while follower.moment_s < (delivery.made_s or 0):
+                made_s = delivery.made_s or self._opens_s
+                while follower.moment_s < made_s:
                     if not self._step(stop):
                         return
-                follower.line.take(delivery)
+                if made_s >= self._opens_s:
+                    follower.line.take(delivery)
+                elif made_s >= self._opens_s - SETTLE_S:  # to know the trains on the line
+                    follower.line.tracker.take(delivery)
             while self._step(stop) and (follower.left_s or not follower.line.is_stale):
                 pass
 
@@ -51,3 +59,10 @@ class Playback:
             return False
         follower.step()
         return True
+
+
+def _opening_s(scenario: Scenario, moments_s: Sequence[int]) -> int:
+    """The scenario's `live_start`, if the recording covers it."""
+    calendar = Calendar(scenario)
+    opens_s = calendar.origin_s(calendar.day_at(moments_s[0])) + (scenario.live_start or 0)
+    return opens_s if moments_s[0] < opens_s < moments_s[-1] else moments_s[0]

@@ -11,7 +11,7 @@ from metrotwin.formats.feeds.json_events import read_json_events
 from metrotwin.model.observation import failed
 from metrotwin.simulation.observed.line import STALE_S
 from metrotwin_services.bus.kafka.link import Link
-from metrotwin_services.bus.kafka.records import CONSUMER_CONFIG
+from metrotwin_services.bus.kafka.records import CONSUMER_CONFIG, PacedConsumer
 from metrotwin_services.bus.kafka.settings import KafkaSettings
 from metrotwin_services.feeds.live import Deliver
 
@@ -30,7 +30,7 @@ class EventTopic:
             link.keep_trying(partial(self._read, link, deliver, stop), stop)
 
     def _read(self, link: Link, deliver: Deliver, stop: threading.Event, epoch: int) -> None:
-        with link.open_client(KafkaConsumer, **CONSUMER_CONFIG) as consumer:
+        with link.open_client(PacedConsumer, **CONSUMER_CONFIG) as consumer:
             if not (numbers := consumer.partitions_for_topic(self._topic)):
                 deliver([failed("failed", f"Kafka has no topic {self._topic}")])
                 stop.wait(_LOOK_AGAIN_S)

@@ -11,6 +11,8 @@ from zoneinfo import ZoneInfo
 from metrotwin.model.clock import SECONDS_PER_DAY
 from metrotwin.model.scenario import Scenario
 
+_EARLY_S = 600
+
 
 @lru_cache(maxsize=64)
 def day_origin_s(day: date, zone: ZoneInfo) -> int:
@@ -30,6 +32,8 @@ class Calendar:
         timetable = scenario.timetable
         night_s = (timetable.end_s + timetable.start_s + SECONDS_PER_DAY) // 2
         self._handover_s = max(SECONDS_PER_DAY, night_s)
+        self.small_hours_s = min(self._handover_s - SECONDS_PER_DAY, timetable.start_s - _EARLY_S)
+        """A time of a service day below this is after its midnight: 00:30 stands for 24:30."""
 
     def origin_s(self, day: date) -> int:
         return day_origin_s(day, self.zone)

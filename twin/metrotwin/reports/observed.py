@@ -103,8 +103,9 @@ def _calibration_blocks(summary: dict[str, Any]) -> list[str]:
     return [
         heading("Calibration"),
         paragraph(
-            "A run is never written quicker than the train can drive it. The difference is taken "
-            "from the dwell that follows."
+            "Each run and dwell is its median, but no run is quicker than the train can drive. "
+            f"To allow for braking that the feed counts as dwell, {found['moved_s']} s were moved "
+            "from each dwell to each run."
         ),
         table(("Run from", "To", *figures), [list(row.values()) for row in found["sections"]]),
         table(

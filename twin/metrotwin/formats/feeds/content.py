@@ -1,6 +1,7 @@
 """Tells a feed's format from its content, and hands it to that format's reader."""
 
 import datetime
+import time
 from collections.abc import Mapping
 
 from metrotwin.formats.feeds.gtfs_realtime import looks_like_gtfs_realtime, read_gtfs_realtime
@@ -11,7 +12,7 @@ from metrotwin.formats.sheets import gunzipped
 from metrotwin.model.errors import InputError
 from metrotwin.model.observation import Delivery, failed
 from metrotwin.model.scenario import Scenario
-from metrotwin.model.service_day import zone_of
+from metrotwin.model.service_day import Calendar
 
 MAX_FEED_BYTES = 64 * 2**20
 """For one file or response, also once unpacked."""
@@ -30,7 +31,7 @@ class FeedReader:
         columns: Mapping[str, str] | None = None,
         day: datetime.date | None = None,
     ):
-        self._line, self._zone = scenario.name, zone_of(scenario)
+        self._line, self._calendar = scenario.name, Calendar(scenario)
         self._columns, self._day = dict(columns or {}), day
         check_columns(self._columns)
 
@@ -48,13 +49,13 @@ class FeedReader:
         if looks_like_gtfs_realtime(data):
             return [read_gtfs_realtime(data, source)]
         if opening == b"<":
-            return [read_siri(data.lstrip(), source, self._zone)]
+            return [read_siri(data.lstrip(), source, self._calendar.zone)]
         if opening in (b"{", b"["):
             return read_json_events(data, source, self._line)
         if not (data.startswith(_ZIP) or _is_text(data)):
             return [read_gtfs_realtime(data, source)]  # its fields may come in any order
-        day = self._day or datetime.datetime.now(self._zone).date()
-        return read_log(data, source, self._zone, day, self._columns)
+        day = self._day or self._calendar.day_at(time.time())
+        return read_log(data, source, self._calendar, day, self._columns)
 
 
 def _is_text(data: bytes) -> bool:

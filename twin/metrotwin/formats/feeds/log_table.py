@@ -6,13 +6,12 @@ A row is a call (an arrival and a departure), one event, or one meter reading.
 import re
 from collections.abc import Iterator, Mapping
 from datetime import date
-from zoneinfo import ZoneInfo
 
 from metrotwin.formats.feeds.moments import has_date, in_deliveries, parse_date, parse_moment
 from metrotwin.formats.sheets import sheets_in
 from metrotwin.formats.tables import Aliases, Row, Table, column_key, find_tables
 from metrotwin.model.base import suggestion
-from metrotwin.model.clock import SECONDS_PER_DAY
+from metrotwin.model.clock import SECONDS_PER_DAY, format_clock
 from metrotwin.model.errors import InputError
 from metrotwin.model.observation import (
     Call,
@@ -25,7 +24,7 @@ from metrotwin.model.observation import (
     Timing,
     is_moment,
 )
-from metrotwin.model.service_day import day_origin_s
+from metrotwin.model.service_day import Calendar
 
 COLUMNS: Aliases = {
     "trip": ("trip_id", "vehicle.trip.trip_id", "train", "train_id", "train_number", "run"),
@@ -35,7 +34,8 @@ COLUMNS: Aliases = {
     "dwell_s": ("dwell_time_seconds", "dwell"),
     "event": ("event_type", "vehicle.current_status", "type"),
     "time": ("timestamp", "event_time", "vehicle.timestamp", "datetime"),
-    "date": ("service_date", "operating_day"),
+    "date": (),
+    "service_date": ("operating_day",),
     "route": ("route_id", "vehicle.trip.route_id"),
     "substation": ("substation_id", "meter"),
     "period_s": ("interval_s",),
@@ -50,6 +50,7 @@ _LAYOUTS = (
     ("trip", "station", "event", "time"),
     ("substation", "time", "period_s", "energy_kwh"),
 )
+_SPLIT_SECOND = re.compile(r"(?<=:\d\d:\d\d)[.,]\d+")
 _ARRIVALS = {"a", "arr", "arrival", "arrive", "arrived"}
 _DEPARTURES = {"d", "dep", "departure", "depart", "departed"}
 _IS_STOPPED = {"stoppedat": True, "intransitto": False, "incomingat": False}
@@ -62,10 +63,10 @@ def check_columns(columns: Mapping[str, str]) -> None:
 
 
 def read_log(
-    data: bytes, source: str, zone: ZoneInfo, day: date, columns: Mapping[str, str]
+    data: bytes, source: str, calendar: Calendar, day: date, columns: Mapping[str, str]
 ) -> list[Delivery]:
     """Times of day fall on `day`, unless the log has dates."""
-    logs = [_Log(table, zone, day, columns) for table in _tables(data, source, columns)]
+    logs = [_Log(table, calendar, day, columns) for table in _tables(data, source, columns)]
     return in_deliveries(item for log in logs for item in log.items())
 
 
@@ -85,8 +86,9 @@ def _tables(data: bytes, source: str, columns: Mapping[str, str]) -> list[Table]
 
 
 class _Log:
-    def __init__(self, table: Table, zone: ZoneInfo, day: date, columns: Mapping[str, str]):
-        self._table, self._zone, self._day = table, zone, day
+    def __init__(self, table: Table, calendar: Calendar, day: date, columns: Mapping[str, str]):
+        self._table, self._calendar, self._day = table, calendar, day
+        self._last_s: int | None = None
         self._column = {name: columns.get(name, name) for name in COLUMNS}
         for theirs in columns.values():
             if theirs not in table:
@@ -151,16 +153,29 @@ class _Log:
         column = self._column[name]
         if not (text := row[column]):
             return None
+        text = _SPLIT_SECOND.sub("", text)
+        zone, dated = self._calendar.zone, row[self._column["date"]]
         try:
             if has_date(text) and "1900" not in re.split(r"\D", text):
-                return parse_moment(text, self._zone)
-            written = row[self._column["date"]]
-            origin_s = day_origin_s(parse_date(written) if written else self._day, self._zone)
-            if not is_moment(origin_s):
-                raise ValueError("is not between 1990 and 2100")
+                self._last_s = parse_moment(text, zone, self._last_s)
+            elif dated and (time_s := self._table.parse_clock(text)) < SECONDS_PER_DAY:
+                written = f"{parse_date(dated)}T{format_clock(time_s)}"
+                self._last_s = parse_moment(written, zone, self._last_s)
+            else:
+                self._last_s = self._of_service_day_s(
+                    text, row[self._column["service_date"]] or dated
+                )
         except (ValueError, OverflowError) as error:
             raise row.error(str(error), column) from None
-        return origin_s + row.clock(column)
+        return self._last_s
+
+    def _of_service_day_s(self, clock: str, day: str) -> int:
+        time_s = self._table.parse_clock(clock)
+        time_s += SECONDS_PER_DAY * (time_s < self._calendar.small_hours_s)
+        origin_s = self._calendar.origin_s(parse_date(day) if day else self._day)
+        if not is_moment(origin_s):
+            raise ValueError("is not between 1990 and 2100")
+        return origin_s + time_s
 
     def _seconds(self, row: Row, name: str, least_s: int, most_s: int) -> int:
         if not least_s <= (seconds := round(row.number(self._column[name]))) <= most_s:

@@ -14,13 +14,19 @@ _DATE = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)|(\d\d?)([-/.])(\d\d?)\5(\d{
 _MONTHS = 12
 
 
-def parse_moment(text: str, zone: ZoneInfo) -> int:
-    """POSIX seconds or milliseconds, or a date with a time. Without an offset it is local time."""
+def parse_moment(text: str, zone: ZoneInfo, near_s: int | None = None) -> int:
+    """POSIX seconds or milliseconds, or a date with a time. Without an offset it is local time.
+
+    In the hour that comes twice when the clocks go back, it is the one nearer to `near_s`.
+    """
     if posix := _POSIX.fullmatch(text):
         moment_s = int(posix["s"])
     else:
         moment = _date_and_time(text)
-        moment_s = int(moment.replace(tzinfo=moment.tzinfo or zone).timestamp())
+        twice = (moment.replace(tzinfo=moment.tzinfo or zone, fold=fold) for fold in (0, 1))
+        moment_s = min(
+            (int(each.timestamp()) for each in twice), key=lambda s: abs(s - (near_s or 0))
+        )
     if not is_moment(moment_s):
         raise ValueError(f"{text[:40]!r} is not between 1990 and 2100")
     return moment_s

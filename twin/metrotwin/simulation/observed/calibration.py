@@ -38,8 +38,8 @@ _Z90 = NormalDist().inv_cdf(0.9)
 class Fit:
     run_s: dict[Ends, int]
     dwell_s: dict[Ends, int]
-    moved_s: dict[Ends, int]
-    """Taken from a dwell for the run before it, which was recorded quicker than is possible."""
+    moved_s: int
+    """From every dwell to every run."""
     disturbance: Disturbance
     summary: dict[str, Any]
 
@@ -51,25 +51,34 @@ def fit(journeys: Iterable[Journey]) -> Fit:
             f"calibration needs {MIN_POOLED} timed dwells, {MIN_SAMPLES} or more to a platform, "
             f"and the feed gives {count}; record for longer, with positions or actual times"
         )
-    run_s = {ends: max(fastest_s[ends], round(median(each))) for ends, each in runs_s.items()}
-    short_s = {ends: run_s[ends] - round(median(each)) for ends, each in runs_s.items()}
-    dwell_s, moved_s = {}, {}
-    for (here, next_stop), each in dwells_s.items():
-        # Feeds often call a train stopped while it still brakes.
-        before = [s for (origin, to), s in short_s.items() if to == here and origin != next_stop]
-        spare_s = max(0, round(median(each)) - LEAST_DWELL_S)
-        moved_s[here, next_stop] = min(max(before, default=0), spare_s)
-        dwell_s[here, next_stop] = round(median(each)) - moved_s[here, next_stop]
+    moved_s = _moved_s(runs_s, dwells_s, fastest_s)
+    run_s = {e: max(fastest_s[e], round(median(each)) + moved_s) for e, each in runs_s.items()}
+    dwell_s = {ends: round(median(each)) - moved_s for ends, each in dwells_s.items()}
     disturbance = fit_disturbance(_residuals(dwells_s), _residuals(runs_s))
     summary = {
         "dwells": count,
         "runs": sum(map(len, runs_s.values())),
-        "runs_lengthened": sum(map(bool, short_s.values())),
+        "moved_s": moved_s,
         "disturbance": disturbance.model_dump(),
         "sections": _rows(runs_s, run_s),
         "platforms": _rows(dwells_s, dwell_s),
     }
     return Fit(run_s, dwell_s, moved_s, disturbance, summary)
+
+
+def _moved_s(
+    runs_s: Mapping[Ends, list[int]],
+    dwells_s: Mapping[Ends, list[int]],
+    fastest_s: Mapping[Ends, int],
+) -> int:
+    """Feeds often call a train stopped while it brakes and pulls out, so runs look too quick.
+
+    Left so, they would be timetabled flat out, and the saving from easing them would be false.
+    Enough is moved to make nine sections in ten drivable.
+    """
+    short_s = sorted(fastest_s[ends] - median(each) for ends, each in runs_s.items()) or [0]
+    spare_s = min(map(median, dwells_s.values())) - LEAST_DWELL_S
+    return max(0, int(min(short_s[math.ceil(0.9 * len(short_s)) - 1], spare_s)))
 
 
 def _samples(

@@ -220,7 +220,9 @@ class Journey:
             usual_s = max(fastest_s, self.pattern.step_s(event + 1))
             if (arrival_s := times_s.get(event + 1)) is None:
                 ahead = self.events[event + 1]
-                arrival_s = round(max(ahead.guess_s or start_s + usual_s, ahead.pending_s + 1))
+                late_s = max(0, self.delay_s(event + 1, start_s + usual_s))
+                expected_s = start_s + usual_s - min(late_s, self._patterns.recovery_s)
+                arrival_s = round(max(ahead.guess_s or expected_s, ahead.pending_s + 1))
             run_s = min(max(arrival_s - start_s, fastest_s), round(SLOWEST_RUN * usual_s))
             drives.append(Drive(event // 2, start_s, run_s))
         return drives

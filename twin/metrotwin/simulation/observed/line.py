@@ -42,6 +42,7 @@ SETTLE_S = 300
 POTENTIAL_AFTER_S = 300
 MAX_TRAINS = 2000
 
+_ROUNDING_KWH = 1e-6
 _GROWING_TERMS = tuple(term for term in Energy.model_fields if term != "stored")
 
 
@@ -59,7 +60,7 @@ class ObservedLine:
         self.plan = self.sender.make(
             Plan, opens_s, mode="observed", scenario=scenario, timetable=scenario.timetable
         )
-        self._relay = Relay(self.tracker.journeys, self._journal, lambda: self.time_s)
+        self._relay = Relay(self.tracker, self._journal, lambda: self.time_s)
         self._present, self._settled = (Books(scenario.power, opens_s) for _ in range(2))
         self._present_kwh = deque([Energy()])
         """The present books' totals at each second from the settled books' on."""
@@ -71,14 +72,19 @@ class ObservedLine:
         self._may_pair = True
 
     def take(self, delivery: Delivery) -> None:
-        tracker, expects_trains = self.tracker, bool(self._on_line(self.time_s))
+        tracker, trips = self.tracker, self.plan.timetable.trips
+        expects_trains = any(trip.start_s <= self.time_s < trip.end_s for trip in trips)
         reports = tracker.take(delivery)
         if delivery.made_s is not None and not tracker.readings:
             age_s = self.time_s + self.behind_s - (delivery.made_s - tracker.origin_s)
             if age_s > STALE_S:
                 tracker.tally.reject(Fault("stale", f"a delivery was {age_s:,.0f} s old"))
             elif expects_trains and not reports:
-                tracker.tally.reject(Fault("empty", "a delivery held no train, though some run"))
+                tracker.tally.reject(
+                    Fault("empty", "a delivery held no train, though some are due")
+                )
+            elif not expects_trains:  # at night a feed is fresh though it has nothing to tell
+                tracker.newest_s = max(tracker.newest_s or 0, delivery.made_s - tracker.origin_s)
         for each in tracker.readings:
             reading = {"period_s": each.period_s, "energy_kwh": each.energy_kwh}
             self._journal.note(MeterReading, each.at_s, substation=each.substation, **reading)
@@ -183,10 +189,10 @@ class ObservedLine:
         settled = self._settled.metering.ledger.energy_kwh()
         first, last = self._present_kwh[0], self._present_kwh[-1]
         energy = {term: kwh + getattr(last, term) - getattr(first, term) for term, kwh in settled}
-        if all(
-            energy[term] >= getattr(self._published_kwh, term) - 1e-9 for term in _GROWING_TERMS
-        ):
-            self._published_kwh = Energy(**energy)
+        shown = dict(self._published_kwh)
+        if all(energy[term] >= shown[term] - _ROUNDING_KWH for term in _GROWING_TERMS):
+            grown = {term: max(energy[term], shown[term]) for term in _GROWING_TERMS}
+            self._published_kwh = Energy(**energy | grown)
         return Totals(
             supplied_kw=self._present.metering.supplied_kw[-1],
             energy_kwh=self._published_kwh,

@@ -88,7 +88,7 @@ class Matcher:
 
     def loosely(self, report: Observation, clues: Clues, taken: Container[str]) -> Match | None:
         """Only a likeness of ids may lead to a trip that another of the feed's has `taken`."""
-        if trip := self._by_part_of_id(report, clues):
+        if trip := self._by_part_of_id(report, clues, taken):
             return Match(trip, "part of id")
         free = [
             trip for trip in self._timetable.trips if trip.id not in taken and _fits(trip, clues)
@@ -103,14 +103,17 @@ class Matcher:
                 return Match(found[0], "first departure")
         return None
 
-    def _by_part_of_id(self, report: Observation, clues: Clues) -> Trip | None:
+    def _by_part_of_id(
+        self, report: Observation, clues: Clues, taken: Container[str]
+    ) -> Trip | None:
         """One id holds the other, as whole words. Of several such trips, the time decides."""
         words = _words(report.trip)
         held = (trip for part in _parts(words) for trip in self._by_words.get(part, ()))
         alike = {trip.id: trip for trip in (*self._holding.get(words, ()), *held)}
         found = [trip for trip in alike.values() if clues.track in (None, trip.track)]
         if len(found) > 1 and report.start_s is not None:
-            return next(iter(_starting(found, report.start_s, DEPARTURE_TOLERANCE_S)), None)
+            free = (trip for trip in found if trip.id not in taken)
+            return next(iter(_starting(free, report.start_s, DEPARTURE_TOLERANCE_S)), None)
         near = [trip for trip in found if _is_about(trip, report.at_s)]
         return near[0] if len(near) == 1 else None
 
@@ -120,10 +123,16 @@ def _words(trip_id: str) -> tuple[str, ...]:
 
 
 def _parts(words: tuple[str, ...]) -> set[tuple[str, ...]]:
-    """The whole, and each run of words that holds a number of three digits or more."""
+    """The whole, and each run of words that is unlikely to be found in another id by chance."""
+    numbers = sum(map(str.isdigit, words))
+
+    def is_telling(run: tuple[str, ...]) -> bool:
+        digits = [len(word) for word in run if word.isdigit()]
+        is_an_end = run in (words[: len(run)], words[-len(run) :])
+        return bool(digits) and (max(digits) > 2 or (is_an_end and (len(run) > 1 or numbers == 1)))
+
     runs = (words[start:end] for end in range(len(words) + 1) for start in range(end))
-    telling = (run for run in runs if any(word.isdigit() and len(word) > 2 for word in run))
-    return {words, *telling} - {()}
+    return {words, *filter(is_telling, runs)} - {()}
 
 
 def _fits(trip: Trip, clues: Clues) -> bool:

@@ -29,6 +29,8 @@ class Pattern(NamedTuple):
 class Patterns:
     def __init__(self, scenario: Scenario):
         self.line = scenario.line
+        self.recovery_s = scenario.limits.run_s.shorter
+        """What a late train is expected to make up on one run."""
         self._timetable, self._legs = scenario.timetable, Legs(scenario)
         self._usual_run_s = {
             ends: trip.run_s(leg)

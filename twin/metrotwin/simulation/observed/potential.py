@@ -17,7 +17,7 @@ from metrotwin.model.service import ListedTrip, Service
 from metrotwin.model.timetable import Trip
 from metrotwin.simulation.advised import AdvisedLine
 from metrotwin.simulation.lockstep import LOCKSTEP_RUN, Progress, optimizers, run_in_lockstep
-from metrotwin.simulation.observed.calibration import Ends, Fit
+from metrotwin.simulation.observed.calibration import Fit
 from metrotwin.simulation.observed.journey import Journey
 from metrotwin.simulation.observed.result import as_driven
 from metrotwin.simulation.run import saving_of
@@ -29,7 +29,7 @@ class RunningPotential:
     """The pair of simulations beside a live feed. It runs the timetable, a little in the past."""
 
     def __init__(self, scenario: Scenario, journeys: Mapping[str, Journey], opens_s: int):
-        self._line = _pair(scenario, _observed_dwells(journeys, {}), opens_s)
+        self._line = _pair(scenario, _observed_dwells(journeys), opens_s)
         self._advisers = optimizers(self._line.plan)
         self._answers: list[Message] = []
 
@@ -57,8 +57,9 @@ def potential_of_day(
     progress: Progress | None = None,
 ) -> dict[str, Any]:
     """The trips that ran set out when they did, and are timetabled by the day's medians."""
+    services = _services_run(scenario, journeys, found)
     day = scenario.model_copy(
-        update={"services": _services_run(scenario, journeys, found), "turnbacks": ()}
+        update={"services": services, "turnbacks": (), "disturbance": found.disturbance}
     )
     line = _pair(day, _observed_dwells(journeys, found.moved_s))
     run_in_lockstep(line, optimizers(line.plan), progress=progress)
@@ -87,7 +88,7 @@ def _saving(line: AdvisedLine) -> dict[str, Any]:
 
 
 def _observed_dwells(
-    journeys: Mapping[str, Journey], moved_s: Mapping[Ends, int]
+    journeys: Mapping[str, Journey], moved_s: int = 0
 ) -> Callable[[Trip, int], int]:
     """A dwell that was not timed needs all of its timetabled length."""
     answers_s: dict[tuple[str, int], int] = {}
@@ -97,7 +98,7 @@ def _observed_dwells(
         needed_s = trip.dwell_s(leg)
         stop = journey.stop_of.get(here) if journey else None
         if journey and stop and (timed_s := journey.measured_step_s(2 * stop)):
-            needed_s = timed_s - moved_s.get((here, trip.stations[leg + 1]), 0)
+            needed_s = max(0, timed_s - moved_s)
         # The two simulations ask at different times, and must get the same answer.
         return answers_s.setdefault((trip.id, leg), needed_s)
 

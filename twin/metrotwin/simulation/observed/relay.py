@@ -1,17 +1,17 @@
 """Advice for a real line: kept while it can still be followed, and never taken as followed."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 
 from metrotwin.model.messages import Adjustment, Command, Outcome
 from metrotwin.simulation.journal import Journal
-from metrotwin.simulation.observed.journey import Journey
+from metrotwin.simulation.observed.tracker import Tracker
 
 REMEMBERED_IDS = 50_000
 
 
 class Relay:
-    def __init__(self, journeys: Mapping[str, Journey], journal: Journal, clock: Callable[[], int]):
-        self._journeys, self._journal, self._clock = journeys, journal, clock
+    def __init__(self, tracker: Tracker, journal: Journal, clock: Callable[[], int]):
+        self._tracker, self._journal, self._clock = tracker, journal, clock
         self._offered: dict[tuple[str, str], Adjustment] = {}
         self._seen: dict[str, None] = {}
 
@@ -46,10 +46,15 @@ class Relay:
         return tuple(self._offered.values())
 
     def _refusal(self, advice: Adjustment) -> tuple[str, str] | None:
-        journey = self._journeys.get(advice.trip)
-        if not journey or journey.cancelled or advice.station not in journey.trip.stations[:-1]:
+        journey = self._tracker.journeys.get(advice.trip)
+        if journey:
+            stations = () if journey.cancelled else journey.trip.stations[:-1]
+        else:  # many feeds first tell of a trip as it leaves
+            planned = self._tracker.scenario.timetable.by_id.get(advice.trip)
+            stations = planned.stations[:1] if planned else ()
+        if advice.station not in stations:
             return "unknown", "the feed shows no such trip leaving that station"
-        if journey.events_done > 2 * journey.stop_of[advice.station]:
+        if journey and journey.events_done > 2 * journey.stop_of[advice.station]:
             return "late", "the train had already left"
         if advice.options[-1].departure_s < self._clock():
             return "expired", "its last option has passed"
