@@ -42,8 +42,15 @@ def diagram(watch: RunWatch) -> Diagram:
 
 
 def _timetabled(watch: RunWatch, trip: Trip) -> Iterator[_Event]:
-    for event, time_s in enumerate(trip.events_s):
-        yield time_s, _position_m(watch, trip.station_of(event))
+    for leg in range(trip.legs):
+        yield from _run(watch, trip, leg, trip.departures_s[leg], trip.run_s(leg))
+
+
+def _run(watch: RunWatch, trip: Trip, leg: int, departure_s: int, run_s: int) -> Iterator[_Event]:
+    yield departure_s, _position_m(watch, trip.stations[leg])
+    for each in trip.passes_on(leg, departure_s, run_s):
+        yield each.time_s, _position_m(watch, each.station)
+    yield departure_s + run_s, _position_m(watch, trip.stations[leg + 1])
 
 
 def _ahead(watch: RunWatch, trip: Trip, train: TrainState) -> Iterator[_Event]:
@@ -58,10 +65,8 @@ def _ahead(watch: RunWatch, trip: Trip, train: TrainState) -> Iterator[_Event]:
 def _onwards(watch: RunWatch, trip: Trip, first_leg: int, ready_s: int) -> Iterator[_Event]:
     for leg in range(first_leg, trip.legs):
         option = _option(watch, trip, leg, ready_s)
-        arrival_s = option.departure_s + option.run_s
-        yield option.departure_s, _position_m(watch, trip.stations[leg])
-        yield arrival_s, _position_m(watch, trip.stations[leg + 1])
-        ready_s = _ready_s(watch, trip, leg + 1, arrival_s)
+        yield from _run(watch, trip, leg, option.departure_s, option.run_s)
+        ready_s = _ready_s(watch, trip, leg + 1, option.departure_s + option.run_s)
 
 
 def _option(watch: RunWatch, trip: Trip, leg: int, ready_s: int) -> Option:

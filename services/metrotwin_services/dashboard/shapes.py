@@ -7,6 +7,7 @@ from pydantic import Field
 from metrotwin.model.base import Model, Name
 from metrotwin.model.line import Direction
 from metrotwin.model.messages import Action, FeedStatus, Totals, TrainState
+from metrotwin.model.track import Stretch
 
 Mode = Literal["simulated", "observed"]
 Progress = Literal["running", "paused", "finished", "silent"]
@@ -23,6 +24,7 @@ class StationSite(Model):
     id: str
     name: str
     position_m: float
+    overtaking_tracks: int
 
 
 class SubstationSite(Model):
@@ -37,6 +39,7 @@ class Layout(Model):
     line: str
     run: str
     stations: list[StationSite]
+    single_track: list[Stretch]
     substations: list[SubstationSite]
     """By rising position; empty without a power network."""
     voltage_limits: dict[str, float] | None

@@ -36,9 +36,15 @@ def layout(watch: RunWatch) -> Layout:
         line=watch.plan.line,
         run=watch.plan.run,
         stations=[
-            StationSite(id=station.id, name=station.label, position_m=station.position_m)
+            StationSite(
+                id=station.id,
+                name=station.label,
+                position_m=station.position_m,
+                overtaking_tracks=station.overtaking_tracks,
+            )
             for station in scenario.line.stations
         ],
+        single_track=list(scenario.line.single_track),
         substations=[
             SubstationSite(id=site.id, position_m=site.position_m, rating_kw=site.rating_kw)
             for site in sorted(sites, key=lambda site: site.position_m)

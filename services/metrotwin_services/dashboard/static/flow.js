@@ -10,10 +10,10 @@ const LABEL_HEIGHT = 34;
 const GAP = 6;
 const LEAST_KWH = 0.005;
 
-function terms(energy) {
+function terms(energy, supplier) {
   const present = (list) => list.filter(([, kwh]) => kwh > LEAST_KWH);
   const sources = [
-    ["Substations", energy.supplied, "advised"],
+    [supplier, energy.supplied, "advised"],
     ["Braking", energy.regenerated, "braking"],
     ["From stores", -energy.stored, "storage"],
   ];
@@ -62,10 +62,10 @@ function side(list, x, { middleX, middleY, scale }) {
   });
 }
 
-export function showFlow({ totals, start_s, mode }) {
+export function showFlow({ totals, start_s, mode }, { substations }) {
   const drawing = byId("flow");
   patch(byId("flow-span"), `${mode === "observed" ? "Computed" : "Simulated"}, since ${shortClock(start_s)}`);
-  const [sources, uses] = totals ? terms(totals.energy_kwh) : [[], []];
+  const [sources, uses] = totals ? terms(totals.energy_kwh, substations.length ? "Substations" : "Supply") : [[], []];
   if (!sources.length) return patch(drawing, svg("text", { x: MARGIN, y: 32 }, "No energy has been used yet."));
   const { clientWidth: width, clientHeight: height } = drawing;
   const room = height - 2 * MARGIN;

@@ -29,10 +29,10 @@ function savingTile({ mode, saving, start_s }, layout) {
 }
 
 function reusedShare({ energy_kwh: { regenerated, burned } }) {
-  return regenerated > 0 ? percent(1 - burned / regenerated) : "–";
+  return regenerated > 0 ? percent(1 - burned / regenerated) : null;
 }
 
-const onTimeShare = ({ punctuality }) => (punctuality.arrivals ? percent(punctuality.on_time_share) : "–");
+const onTimeShare = ({ punctuality }) => (punctuality.arrivals ? percent(punctuality.on_time_share) : null);
 const megawatts = (kw) => number(kw / 1000, 1);
 
 /** The two lines peak in different seconds, so only their means can be compared. */
@@ -42,9 +42,10 @@ function powerTile({ totals, shadow, time_s, start_s }) {
   return tile("Power now", quantity(totals ? megawatts(totals.supplied_kw) : "–", "MW"), note);
 }
 
-function shareTile(label, share, { totals, shadow }, source) {
-  const note = shadow ? `Shadow line ${share(shadow)} %` : source;
-  return tile(label, quantity(totals ? share(totals) : "–", "%"), note);
+function shareTile(label, share, { totals, shadow }, source, whyUnknown) {
+  if (!totals || !share(totals)) return tile(label, "–", whyUnknown);
+  const note = shadow && share(shadow) ? `Shadow line ${share(shadow)} %` : source;
+  return tile(label, quantity(share(totals), "%"), note);
 }
 
 function serviceBadge({ service, health, lag_s, silent_s }) {
@@ -75,8 +76,8 @@ export function showGlance(state, layout) {
     byId("glance"),
     savingTile(state, layout),
     powerTile(state),
-    shareTile("Braking energy reused", reusedShare, state, "Computed, not metered"),
-    shareTile("On time, within 60 s", onTimeShare, state, "As the feed reports"),
+    shareTile("Braking energy reused", reusedShare, state, "Computed, not metered", "None regenerated"),
+    shareTile("On time, within 60 s", onTimeShare, state, "Against the timetable", "No arrivals yet"),
     healthTile(state),
   );
 }

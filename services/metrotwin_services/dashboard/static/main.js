@@ -31,7 +31,7 @@ function show() {
   showGlance(state, layout);
   showLine(state, chosen);
   showAlarms(state);
-  showFlow(state);
+  showFlow(state, layout);
   showSubstations(state, layout, chosen);
   showDetail(state, layout, chosen);
 }

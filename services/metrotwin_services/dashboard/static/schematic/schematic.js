@@ -15,7 +15,7 @@ let drawn = null;
 export function drawLine(layout) {
   const scale = lineScale(layout, byId("schematic").clientWidth);
   if (drawn?.layout === layout && drawn.scale.width === scale.width) return;
-  const { parts, trackY, height } = stationsOn(layout.stations, scale);
+  const { parts, trackY, height } = stationsOn(layout, scale);
   for (const [id, tall] of Object.entries({ tracks: height, loads: LOADS_HEIGHT, voltage: VOLTAGE_HEIGHT })) {
     byId(id).setAttribute("width", scale.width);
     byId(id).setAttribute("height", tall);
@@ -26,9 +26,11 @@ export function drawLine(layout) {
 }
 
 export function showLine(state, chosen) {
-  const { layout, scale, trackY } = drawn;
+  const { layout, scale } = drawn;
+  const count = state.trains.length;
+  patch(byId("count"), `${count || "No"} train${count === 1 ? "" : "s"}`);
   patch(byId("phases"), phaseLegend(state.trains.some((train) => train.capacity_kwh)));
-  showTrains(state, scale, trackY, chosen);
+  showTrains(state, drawn, chosen);
   if (!layout.voltage_limits) return;
   const sites = sitesNow(state, layout);
   showLoads(sites, scale, chosen);

@@ -1,10 +1,9 @@
-// The two tracks, and the stations with names set so that none overlaps.
+// The stations on their rails, with names set so that none overlaps.
 
 import { shortened, svg, textWidth } from "../dom.js";
-import { MARGIN } from "./scale.js";
+import { LOOP_GAP, TRACK_GAP, railsOn } from "./rails.js";
 
 const ROW = 16;
-const TRACK_GAP = 30;
 const LABEL_ROOM = 30;
 const NAME_PADDING = 6;
 const LONGEST_LEVEL = 180;
@@ -31,13 +30,15 @@ function slantedNames(places, width) {
   return { height, labels: places.map(({ x }, index) => [at(x), names[index]]) };
 }
 
-/** Gives the drawing's parts, its height and the height of each track. */
-export function stationsOn(stations, scale) {
+/** Gives the drawing's parts, its height, and `trackY(track, x)`. */
+export function stationsOn(layout, scale) {
+  const { stations } = layout;
   const places = stations.map(({ name, position_m }) => ({ name, x: scale.x(position_m) }));
   const { height, labels } =
     levelNames(places, 1, scale.width) ?? levelNames(places, 2, scale.width) ?? slantedNames(places, scale.width);
-  const trackY = { up: height + LABEL_ROOM + 6, down: height + LABEL_ROOM + 6 + TRACK_GAP };
-  const rail = (y) => svg("path", { class: "rail", d: `M${MARGIN} ${y}H${scale.width - MARGIN}` });
+  const room = LABEL_ROOM + (stations.some((station) => station.overtaking_tracks) ? LOOP_GAP : 0);
+  const [upY, downY] = [height + room + 6, height + room + 6 + TRACK_GAP];
+  const rails = railsOn(layout, scale, (upY + downY) / 2);
   const heading = (text, y) => svg("text", { class: "small", x: 16, y: y + 4 }, text);
   const marks = places.map(({ name, x }, index) => {
     const [at, text] = labels[index];
@@ -45,11 +46,11 @@ export function stationsOn(stations, scale) {
       "g",
       { class: "station" },
       svg("title", {}, name),
-      svg("path", { class: "grid", d: `M${x} ${(at.y ?? height) + 5}V${trackY.up}` }),
-      svg("rect", { class: "platform", x: x - 4, y: trackY.up - 6, width: 8, height: TRACK_GAP + 12, rx: 4 }),
+      svg("path", { class: "grid", d: `M${x} ${(at.y ?? height) + 5}V${upY}` }),
+      svg("rect", { class: "platform", x: x - 4, y: upY - 6, width: 8, height: TRACK_GAP + 12, rx: 4 }),
       svg("text", { class: "strong halo", ...at }, text),
     );
   });
-  const parts = [rail(trackY.up), rail(trackY.down), heading("Up", trackY.up), heading("Down", trackY.down), ...marks];
-  return { parts, trackY, height: trackY.down + LABEL_ROOM + 8 };
+  const parts = [...rails.parts, heading("Up", upY), heading("Down", downY), ...marks];
+  return { parts, trackY: rails.y, height: downY + room + 8 };
 }

@@ -3,6 +3,7 @@
 import { byId, patch, shortened, svg, textWidth } from "../dom.js";
 import { delay } from "../format.js";
 import { PHASES, car } from "./phases.js";
+import { LOOP_GAP, outwardOf } from "./rails.js";
 
 const LATE_S = 60;
 const LONGEST_GLIDE_MS = 1100;
@@ -16,15 +17,25 @@ export function clearTrains() {
   marks.clear();
 }
 
+const isAmiss = (train) => train.held_until_s !== null || train.delay_s > LATE_S;
+
 function caption(train) {
   const name = shortened(train.trip, 64);
   if (train.held_until_s !== null) return `${name} held`;
   return train.delay_s > LATE_S ? `${name} +${train.delay_s} s` : name;
 }
 
+/** At a station with overtaking tracks, the train that has stood longest is on the loop. */
+function tripsOnLoops(trains, { stations }) {
+  const loops = stations.filter((station) => station.overtaking_tracks);
+  const standing = trains.filter(({ phase }) => phase === "dwell").sort((a, b) => a.due_s - b.due_s);
+  const first = (id, track) => standing.find((train) => train.station === id && train.track === track)?.trip;
+  return new Set(loops.flatMap(({ id }) => [first(id, "up"), first(id, "down")]));
+}
+
 /** Captions by trip. Where two would collide, the one that matters more keeps its own. */
-function captionsThatFit(trains, scale, chosen) {
-  const weight = (train) => (train.trip === chosen.trip) * 2 + (train.held_until_s !== null || train.delay_s > LATE_S);
+function captionsThatFit(trains, scale, chosen, onLoops) {
+  const weight = (train) => 4 * onLoops.has(train.trip) + 2 * (train.trip === chosen.trip) + isAmiss(train);
   const placed = [];
   for (const train of trains.toSorted((a, b) => weight(b) - weight(a))) {
     const text = caption(train);
@@ -37,14 +48,14 @@ function captionsThatFit(trains, scale, chosen) {
 
 function storeGauge(train, outward) {
   if (!train.capacity_kwh) return [];
-  const bar = { x: -STORE_WIDTH / 2, y: -outward * 12 - 2, height: 4 };
+  const bar = { x: -STORE_WIDTH / 2, y: -outward * 12.5 - 2.5, height: 5, rx: 1 };
   const width = (STORE_WIDTH * Math.max(0, train.stored_kwh)) / train.capacity_kwh;
-  return [svg("rect", { class: "well", ...bar, width: STORE_WIDTH }), svg("rect", { class: "charge", ...bar, width })];
+  return [svg("rect", { class: "store", ...bar, width: STORE_WIDTH }), svg("rect", { class: "charge", ...bar, width })];
 }
 
 function parts(train, text) {
-  const outward = train.track === "up" ? -1 : 1;
-  const tone = train.held_until_s !== null || train.delay_s > LATE_S ? "bad" : "";
+  const outward = outwardOf(train.track);
+  const tone = isAmiss(train) ? "bad" : "";
   return [
     svg("title", {}, `${train.trip}: ${PHASES[train.phase].name.toLowerCase()}, ${delay(train.delay_s)}`),
     svg("rect", { class: "target", x: -20, y: -15, width: 40, height: 30 }),
@@ -63,18 +74,21 @@ function glideMs(timeS) {
   return last.glideMs;
 }
 
-export function showTrains({ trains, time_s }, scale, trackY, chosen) {
+export function showTrains({ trains, time_s }, { layout, scale, trackY }, chosen) {
   const running = new Set(trains.map(({ trip }) => trip));
   for (const [trip, mark] of marks) {
     if (running.has(trip)) continue;
     mark.remove();
     marks.delete(trip);
   }
-  const captions = captionsThatFit(trains, scale, chosen);
+  const onLoops = tripsOnLoops(trains, layout);
+  const captions = captionsThatFit(trains, scale, chosen, onLoops);
   byId("trains").style.setProperty("--glide", `${glideMs(time_s).toFixed()}ms`);
   for (const train of trains) {
     const mark = marks.get(train.trip) ?? svg("g", { class: "train", "data-trip": train.trip });
-    mark.style.translate = `${scale.x(train.position_m).toFixed(1)}px ${trackY[train.track]}px`;
+    const x = scale.x(train.position_m);
+    const y = trackY(train.track, x) + onLoops.has(train.trip) * outwardOf(train.track) * LOOP_GAP;
+    mark.style.translate = `${x.toFixed(1)}px ${y.toFixed(1)}px`;
     mark.classList.toggle("chosen", train.trip === chosen.trip);
     patch(mark, parts(train, captions.get(train.trip)));
     if (!marks.has(train.trip)) marks.set(train.trip, byId("trains").appendChild(mark));
