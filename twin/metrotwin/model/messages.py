@@ -31,6 +31,7 @@ class Message(Model):
     topic: ClassVar[Topic]
 
     type: str
+    """Says which message this is."""
     version: Literal[1] = 1
     """Raised only by a change that an old reader would misread."""
     id: str = Field(min_length=1, max_length=500)
@@ -53,6 +54,7 @@ class Plan(Message):
     mode: Literal["simulated", "observed"] = "simulated"
     """`observed` if the trains are real ones, followed through a feed."""
     scenario: Scenario
+    """The line, its trains, its supply, its limits and its published timetable."""
     timetable: Timetable
     """What trains follow when they have no advice. Limits refer to the scenario's own times."""
 
@@ -63,7 +65,9 @@ class Arrival(Message):
     topic = Topic.TRAINS
     type: Literal["arrival"] = "arrival"
     trip: str
+    """Its id in the plan's timetable."""
     station: str
+    """Its id in the scenario."""
     delay_s: int
     """Against the plan; negative if early."""
 
@@ -74,20 +78,28 @@ class Departure(Message):
     topic = Topic.TRAINS
     type: Literal["departure"] = "departure"
     trip: str
+    """Its id in the plan's timetable."""
     station: str
+    """Its id in the scenario."""
     delay_s: int
+    """Against the plan; negative if early."""
     run_s: int | None = None
     """The running time that it set out to keep, if known."""
     style: Style = "standard"
+    """How it is driven to the next stop."""
     boarded_s: Second | None = None
     """When passengers would have let the doors close, if known."""
 
 
 class TrainState(Model):
     trip: str
+    """Its id in the plan's timetable."""
     track: Direction
+    """`up` towards rising positions."""
     position_m: Position
+    """Of its head, at the start of the second."""
     speed_ms: float = Field(ge=0, le=200)
+    """At the start of the second."""
     power_kw: Kilowatts
     """What it asks of the line over this second, auxiliaries and store included; negative if it
     offers."""
@@ -98,6 +110,7 @@ class TrainState(Model):
     due_s: Second
     """When it arrived at that station, or expects to."""
     delay_s: int
+    """Against the plan; negative if early."""
     held_until_s: Second | None = None
     """Set while an operator's hold applies at that station."""
     stored_kwh: float | None = None
@@ -110,16 +123,20 @@ class Snapshot(Message):
     topic = Topic.TRAINS
     type: Literal["snapshot"] = "snapshot"
     trains: tuple[TrainState, ...] = Field(max_length=2000)
+    """Those between their first departure and their last arrival."""
     out_of_service: tuple[str, ...] = ()
     """Substations that are switched out."""
 
 
 class SubstationState(Model):
     id: str
+    """As in the scenario."""
     voltage_v: float
+    """At its DC busbar."""
     power_kw: float
     """What its rectifier delivers."""
     in_service: bool = True
+    """False while it is switched out."""
 
 
 class Totals(Model):
@@ -128,6 +145,7 @@ class Totals(Model):
     energy_kwh: Energy
     """Since the run began, so that a lost message loses no energy."""
     punctuality: Punctuality
+    """Since the run began."""
 
 
 class Potential(Model):
@@ -148,11 +166,13 @@ class Power(Message):
     topic = Topic.POWER
     type: Literal["power"] = "power"
     totals: Totals
+    """Of the line itself."""
     shadow: Totals | None = None
     """The same line under the regulator alone."""
     potential: Potential | None = None
     """In place of a shadow on an observed line, once enough of it has been seen."""
     substations: tuple[SubstationState, ...] = ()
+    """Empty if the scenario has no supply."""
     train_v: dict[str, float] = Field(default_factory=dict)
     """By trip."""
 
@@ -163,9 +183,13 @@ class Flow(Message):
     topic = Topic.POWER
     type: Literal["flow"] = "flow"
     supplied_kw: float
+    """By all the rectifiers."""
     line_loss_kw: float
+    """In the conductors and rails."""
     substations: tuple[SubstationState, ...]
+    """Each, in that second."""
     train_v: dict[str, float]
+    """By trip."""
 
 
 class Alarm(Message):
@@ -174,16 +198,22 @@ class Alarm(Message):
     topic = Topic.POWER
     type: Literal["alarm"] = "alarm"
     kind: Literal["low-voltage", "high-voltage", "overload", "outage", "meter-residual"]
+    """Which limit."""
     subject: str
     """The trip or substation."""
     active: bool
+    """True when it is raised, and false when it is cleared."""
     text: str
+    """The same in words."""
 
 
 class ForecastPeak(Model):
     id: str
+    """The substation's."""
     peak_kw: float
+    """Its highest load in one second."""
     at_s: Second
+    """When that is due."""
 
 
 class Forecast(Message):
@@ -192,7 +222,9 @@ class Forecast(Message):
     topic = Topic.POWER
     type: Literal["forecast"] = "forecast"
     until_s: Second
+    """The end of the period."""
     substations: tuple[ForecastPeak, ...]
+    """A peak for each."""
 
 
 class MeterReading(Message):
@@ -201,8 +233,11 @@ class MeterReading(Message):
     topic = Topic.POWER
     type: Literal["meter-reading"] = "meter-reading"
     substation: str
+    """Its id in the scenario."""
     period_s: int = Field(ge=1, le=86_400)
+    """The length of the period that ends at `time_s`."""
     energy_kwh: float
+    """Delivered at the DC busbar."""
 
 
 class Residual(Message):
@@ -211,15 +246,22 @@ class Residual(Message):
     topic = Topic.POWER
     type: Literal["residual"] = "residual"
     substation: str
+    """Its id in the scenario."""
     period_s: int
+    """The length of the period that ends at `time_s`."""
     metered_kwh: float
+    """What the meter counted."""
     computed_kwh: float
+    """What the power flow gives."""
 
 
 class Option(Model):
     departure_s: Second
+    """The second at which to leave."""
     run_s: int = Field(ge=1, le=86_400)
+    """The running time to the next stop."""
     style: Style = "standard"
+    """One of the scenario's `driving.styles`."""
 
 
 class Adjustment(Message):
@@ -232,12 +274,15 @@ class Adjustment(Message):
     topic = Topic.ADJUSTMENTS
     type: Literal["adjustment"] = "adjustment"
     trip: str
+    """Its id in the plan's timetable."""
     station: str
+    """The id of the station that the trip is to leave."""
     options: tuple[Option, ...] = Field(min_length=1, max_length=600)
     """By rising departure time."""
     expected_saving_kwh: float | None = None
     """The adviser's own estimate, against the regulator's choice."""
     reason: Literal["energy", "recovery"] = "energy"
+    """`recovery` if it puts punctuality before energy."""
 
     @model_validator(mode="after")
     def _options_are_in_order(self) -> Self:
@@ -258,6 +303,7 @@ class StorageTarget(Message):
     topic = Topic.ADJUSTMENTS
     type: Literal["storage-target"] = "storage-target"
     trip: str
+    """Its id in the plan's timetable."""
     start_s: Second
     """The second to which the first power applies."""
     charge_kw: tuple[Kilowatts, ...] = Field(min_length=1, max_length=600)
@@ -286,6 +332,7 @@ class Command(Message):
     topic = Topic.ADJUSTMENTS
     type: Literal["command"] = "command"
     action: Action
+    """What is to be done."""
     trip: str | None = None
     """For `hold`."""
     station: str | None = None
@@ -314,7 +361,9 @@ class Outcome(Message):
     detail: str = ""
     """The same in words."""
     trip: str | None = None
+    """The one concerned, if any."""
     station: str | None = None
+    """The one concerned, if any."""
     option: Option | None = None
     """The option that the train took."""
 
@@ -325,7 +374,9 @@ class FeedStatus(Model):
     stale: bool
     """While it is, advice is suspended."""
     matched_trips: int
+    """Trips of the feed that are being followed."""
     unmatched_trips: int
+    """Trips of the feed that could not be placed."""
     rejected: int
     """Responses and records that could not be used."""
     warning: str | None = None
@@ -338,12 +389,15 @@ class Status(Message):
     topic = Topic.OUTCOMES
     type: Literal["status"] = "status"
     service: Name
+    """Its name, such as `twin` or `rescheduler`."""
     state: Literal["running", "paused", "finished"] = "running"
+    """`finished` ends the run."""
     speed: float | None = None
     """From the twin: simulated seconds per second."""
     optimizer_on: bool | None = None
     """From the twin: whether it takes advice."""
     feed: FeedStatus | None = None
+    """From the feed: how its source is doing."""
 
 
 class DeadLetter(Message):
@@ -352,8 +406,11 @@ class DeadLetter(Message):
     topic = Topic.DEAD_LETTER
     type: Literal["dead-letter"] = "dead-letter"
     found_on: str
+    """The topic."""
     reason: str
+    """What was wrong, in words."""
     excerpt: str
+    """The value's first 500 bytes."""
 
 
 MESSAGE_TYPES: tuple[type[Message], ...] = tuple(Message.__subclasses__())
