@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metrotwin.model.messages import Message, Plan, Sender, Snapshot, StorageTarget, TrainState
+from metrotwin.model.messages import Message, Plan, Sender, Snapshot, StorageTarget
 from metrotwin.model.network import Network
 from metrotwin.planning.cost import STARVING_PRICE
 from metrotwin.planning.load_forecast import LoadForecast
@@ -29,8 +29,7 @@ class _Situation(NamedTuple):
 
     station: str
     due_s: int
-    held_until_s: int | None
-    out_of_service: tuple[str, ...]
+    disruptions: frozenset[object]
 
 
 class StoreManager:
@@ -60,33 +59,31 @@ class StoreManager:
         self._next_round_s = snapshot.time_s + ROUND_S
         states = {state.trip: state for state in snapshot.trains}
         self._planned = {trip: each for trip, each in self._planned.items() if trip in states}
-        due = {trip: state for trip, state in states.items() if self._is_due(state, snapshot)}
-        return self._plan(snapshot, due) if due else []
+        disruptions, due_kwh = _disruptions(snapshot), {}
+        for trip, state in states.items():
+            situation = _Situation(state.station, state.due_s, disruptions)
+            until_s, then = self._planned.get(trip, (0, None))
+            if state.stored_kwh is not None and (situation != then or snapshot.time_s >= until_s):
+                self._planned[trip] = snapshot.time_s + REPLAN_S, situation
+                due_kwh[trip] = state.stored_kwh
+        return self._plan(snapshot, due_kwh) if due_kwh else []
 
-    def _is_due(self, state: TrainState, snapshot: Snapshot) -> bool:
-        if state.stored_kwh is None:
-            return False
-        if state.trip not in self._planned:
-            return True
-        planned_s, then = self._planned[state.trip]
-        return snapshot.time_s >= planned_s + REPLAN_S or _situation(state, snapshot) != then
-
-    def _plan(self, snapshot: Snapshot, due: dict[str, TrainState]) -> list[Message]:
+    def _plan(self, snapshot: Snapshot, due_kwh: dict[str, float]) -> list[Message]:
+        """New targets for these trips, whose stores hold that much."""
         now_s, network = snapshot.time_s, self._network(snapshot)
         trips, ahead = self._forecast.ahead(snapshot, HORIZON_S)
         targets: list[Message] = []
         for column, trip in enumerate(trips):
-            state, device = due.get(trip.id), self._scenario.trains[trip.train].storage
-            if not (state and device):
+            device = self._scenario.trains[trip.train].storage
+            if not (device and trip.id in due_kwh):
                 continue
             choices = choices_for(network, ahead, column, device, STARVING_PRICE)
-            charge_kw = np.trunc(dispatch_kw(device, state.stored_kwh or 0.0, choices)) + 0.0
+            charge_kw = np.trunc(dispatch_kw(device, due_kwh[trip.id], choices)) + 0.0
             ahead.store_kw[:, column] = charge_kw
             target = self._sender.make(
                 StorageTarget, now_s, trip=trip.id, start_s=now_s + 1, charge_kw=charge_kw.tolist()
             )
             self._forecast.note(target)
-            self._planned[trip.id] = now_s, _situation(state, snapshot)
             targets.append(target)
         return targets
 
@@ -103,5 +100,11 @@ class StoreManager:
         return network.model_copy(update={"substations": sites})
 
 
-def _situation(state: TrainState, snapshot: Snapshot) -> _Situation:
-    return _Situation(state.station, state.due_s, state.held_until_s, snapshot.out_of_service)
+def _disruptions(snapshot: Snapshot) -> frozenset[object]:
+    """What changes the load that every store meets: outages, and trains that are held."""
+    held = (
+        (state.trip, state.held_until_s)
+        for state in snapshot.trains
+        if state.held_until_s or state.phase == "signal"
+    )
+    return frozenset((*snapshot.out_of_service, *held))

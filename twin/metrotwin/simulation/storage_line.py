@@ -1,4 +1,4 @@
-"""All the trains together in the twin: without stores, with unmanaged ones, and with the service."""
+"""All the trains together in the twin: with no stores, unmanaged ones and managed ones."""
 
 from collections import defaultdict
 from collections.abc import Sequence
