@@ -121,10 +121,10 @@ def priced_guide(envelope: Envelope, price_by_cell: Floats) -> Guide:
 
 def optimal_ladder(envelope: Envelope) -> Ladder:
     """Least-energy runs, each rung putting a lower price on time."""
+    top_price = time_price(envelope, np.zeros(envelope.ceiling.size - 1))
 
     def guide_of(rung: float) -> Guide:
-        cells = envelope.ceiling.size - 1
-        return priced_guide(envelope, time_price(envelope, np.array([rung])).repeat(cells))
+        return priced_guide(envelope, top_price * 0.5 ** (rung / RUNGS_PER_HALVING))
 
     return Ladder(envelope, guide_of, OPTIMAL_RUNGS, OPTIMAL_LEVELS)
 

@@ -141,9 +141,16 @@ class Rescheduler:
     def _expected_s(self, separation: Separation, trip_id: str, event: int) -> int | None:
         """Beyond the forecast, trains that follow each other can still make room; others cannot."""
         at_s = self._outlook.expected_s.get((trip_id, event))
+        if separation.rule == "signals" and not self._is_settled(trip_id, event // 2):
+            at_s = None  # Its plan stays open to it, and it has yet to claim any more than that.
         if at_s is None and separation.rule in ("signals", "turnback"):
             return self._tracker.delayed_s(trip_id, event)
         return at_s
+
+    def _is_settled(self, trip_id: str, leg: int) -> bool:
+        progress = self._tracker.trips.get(trip_id)
+        is_started = progress is not None and (leg < progress.leg or leg in progress.departures)
+        return is_started or leg <= self._decided.get(trip_id, (-1, 0))[0]
 
     def _price_recovery(self, progress: Progress, journey: Journey) -> None:
         """No train is to be late; and one with a late train behind it is not to widen the gap."""
