@@ -60,7 +60,7 @@ def test_a_mapping_outranks_the_usual_names():
     assert events_in(text, columns=columns) == EXPECTED
     assert "--column" in events_in(text)[0]
     assert "no column 'Ab'" in events_in(text, columns=columns | {"departure": "Ab"})[0]
-    with pytest.raises(InputError, match="no column 'arival'.*arrival"):
+    with pytest.raises(InputError, match=r"no column 'arival'.*arrival"):
         events_in(text, columns={"arival": "Ist an"})
 
 

@@ -177,8 +177,8 @@ def test_enturs_vehicle_monitoring():
     assert sum(bool(report.place.stopped) for report in reports) == at_stops
 
     trams = [each for each in vehicles if texts(each, "LineRef") == [route]]
-    trip = texts(trams[0], "CourseOfJourneyRef")[0]
+    trip = texts(trams[0], "DatedVehicleJourneyRef")[0]
     departures = {trip: texts(trams[0], "OriginAimedDepartureTime")[0]}
-    stops = [texts(trams[0], tag)[0] for tag in ("OriginRef", "StopPointRef", "DestinationRef")]
+    stops = texts(trams[0], "StopPointRef")
     feed = followed(oslo_line(route, stops, departures), path.read_bytes())[1].summary["feed"]
     assert (feed["matched_trips"], feed["unmatched_trips"]) == (1, len(trams) - 1)

@@ -12,6 +12,7 @@ MAX_OFF_LINE_M = 500
 """A point further than this from the straight lines between stations is not on the line."""
 
 _METRES_PER_DEGREE = 111_195
+_SITE = {"name", "latitude_deg", "longitude_deg"}
 
 
 class Gazetteer:
@@ -38,6 +39,13 @@ class Gazetteer:
         names = (name for route in routes for name in (route.id, route.short_name) if name)
         self._routes = {name.casefold() for name in names}
         self._located = [each for each in line.stations if each.latitude_deg is not None]
+        first, last = line.stations[0], line.stations[-1]
+        is_circle = first.model_dump(include=_SITE) == last.model_dump(include=_SITE) and first.name
+        self.circle_ends = {first.id, last.id} if is_circle else set()
+        """The two stations that stand for one, if the line is a circle cut open."""
+
+    def is_same(self, station: str, other: str) -> bool:
+        return station == other or {station, other} == self.circle_ends
 
     def station(self, stop: str) -> str | None:
         """By its id, by any of its platforms' ids, or by its name."""

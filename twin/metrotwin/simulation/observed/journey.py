@@ -179,7 +179,7 @@ class Journey:
         return 0 if planned_s is None else time_s - planned_s
 
     def _known_s(self) -> dict[int, float]:
-        """In order. A time later than the next two is wrong, and one that is too early is raised."""
+        """In order. A time later than the next two is dropped, and one too early is raised."""
         given = [
             (event, evidence.time_s)
             for event, evidence in enumerate(self.events)

@@ -6,11 +6,12 @@ from collections.abc import Container, Iterable, Sequence
 from typing import Literal, NamedTuple
 
 from metrotwin.model.clock import SECONDS_PER_DAY
-from metrotwin.model.line import Direction
+from metrotwin.model.line import Direction, Line
 from metrotwin.model.observation import Observation
 from metrotwin.model.source import frequency_template
 from metrotwin.model.timetable import Timetable, Trip
 from metrotwin.simulation.observed.gazetteer import Gazetteer
+from metrotwin.simulation.observed.rounds import later_parts
 
 START_TOLERANCE_S = 30
 DEPARTURE_TOLERANCE_S = 120
@@ -70,12 +71,29 @@ def clues_of(reports: Sequence[Observation], gazetteer: Gazetteer) -> Clues:
     return Clues(stations, track, first_departure_s, has_moved)
 
 
+def stations_ahead(line: Line, first: Observation, clues: Clues) -> tuple[str, ...]:
+    """All to the end of the line, from the one where the train was first seen or last left."""
+    sign = 1 if clues.track == "up" else -1
+    stations, place = line.stations[::sign], first.place
+    if place and not place.stop and place.position_m is not None:
+        behind = sum(sign * (place.position_m - each.position_m) > 0 for each in stations)
+        start = behind - 1
+    elif clues.stations:
+        start = stations.index(line.station(clues.stations[0]))
+        start -= bool(place and place.stopped is False)
+    else:
+        return ()
+    return tuple(each.id for each in stations[max(0, start) :])
+
+
 class Matcher:
     def __init__(self, timetable: Timetable):
         self._timetable = timetable
         self._by_words: dict[tuple[str, ...], list[Trip]] = defaultdict(list)
         self._holding: dict[tuple[str, ...], list[Trip]] = defaultdict(list)
-        for trip in timetable.trips:
+        later = {part.id for trip in timetable.trips for part in later_parts(trip, timetable)}
+        self._trips = [trip for trip in timetable.trips if trip.id not in later]
+        for trip in self._trips:
             repeated = frequency_template(trip.id)
             words = _words(repeated[0] if repeated else trip.id)
             self._by_words[words].append(trip)
@@ -90,9 +108,7 @@ class Matcher:
         """Only a likeness of ids may lead to a trip that another of the feed's has `taken`."""
         if trip := self._by_part_of_id(report, clues, taken):
             return Match(trip, "part of id")
-        free = [
-            trip for trip in self._timetable.trips if trip.id not in taken and _fits(trip, clues)
-        ]
+        free = [trip for trip in self._trips if trip.id not in taken and _fits(trip, clues)]
         if report.start_s is not None:
             found = _starting(free, report.start_s, START_TOLERANCE_S)
             is_sure = bool(clues.stations) and len({trip.track for trip in found}) == 1

@@ -40,6 +40,23 @@ def stops_of(report: Observation) -> list[str]:
     return [stop for stop in stops if stop]
 
 
+def has_turned_back(journey: Journey, report: Observation) -> bool:
+    """Whether the report has the train leave its last stop, or come to one that is behind it."""
+    times_s = journey.course.times_s
+    if not times_s or report.at_s <= max(times_s.values()) or len(report.calls) > 1:
+        return False
+    line, sign = journey.line, 1 if journey.track == "up" else -1
+    reached = line.station(journey.trip.station_of(max(times_s)))
+    if report.calls and report.calls[0].stop == reached.id:
+        return journey.is_complete and report.calls[0].departure is not None
+    if report.calls and (call := report.calls[0]).departure and call.stop:
+        came, left = journey.arrival(call.stop), journey.departure(call.stop)
+        if came.has_happened and not left.has_happened:
+            return False  # a departure that was still owed
+    stops = stops_of(report)
+    return bool(stops) and sign * (line.station(stops[0]).position_m - reached.position_m) < 0
+
+
 def _place(place: Place, gazetteer: Gazetteer) -> Place | None:
     station, position_m = gazetteer.station(place.stop), place.position_m
     if place.stop and not station:

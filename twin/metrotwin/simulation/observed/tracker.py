@@ -1,18 +1,21 @@
 """Keeps one journey for each trip that a feed reports on, through one service day."""
 
 import math
-from collections import deque
+from collections import Counter, deque
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import date
 
 from metrotwin.model.observation import Call, Delivery, Fault, Observation, Reading, Timing
 from metrotwin.model.scenario import Scenario
 from metrotwin.model.service_day import Calendar
+from metrotwin.model.timetable import Trip
 from metrotwin.simulation.observed.gazetteer import Gazetteer
 from metrotwin.simulation.observed.journey import Journey
-from metrotwin.simulation.observed.matching import Clues, Match, Matcher, clues_of
+from metrotwin.simulation.observed.matching import Clues, Matcher, clues_of, stations_ahead
 from metrotwin.simulation.observed.patterns import Patterns
-from metrotwin.simulation.observed.reports import apply, on_the_line, stops_of
+from metrotwin.simulation.observed.reports import apply, has_turned_back, on_the_line, stops_of
+from metrotwin.simulation.observed.rounds import later_parts, shared_out
 from metrotwin.simulation.observed.tally import Tally
 
 MAX_FEED_TRIPS = 200_000
@@ -98,7 +101,7 @@ class Tracker:
             return
         report = on_the_line(given, self._gazetteer, self.origin_s)
         unknown = [stop for stop in stops_of(given) if not self._gazetteer.station(stop)]
-        if trip.journey and trip.may_turn_back and _has_turned_back(trip.journey, report):
+        if trip.journey and trip.may_turn_back and has_turned_back(trip.journey, report):
             trip = self._next_trip(trip.journey, given)
         if len(trip.foreign_stops) <= STRAY_STOPS:
             trip.foreign_stops.update(unknown[: STRAY_STOPS + 1])
@@ -111,9 +114,19 @@ class Tracker:
             detail = f"trip {trip.name} calls at {unknown[0]!r}, which is no station's stop"
             self.tally.reject(Fault("unknown stop", detail))
         while trip.waiting:
-            apply(journey, trip.waiting.popleft(), self._gazetteer, self._gap_s)
-        self.changed[journey.id] = journey
+            for part, said in self._shared_out(trip.waiting.popleft(), journey):
+                apply(part, said, self._gazetteer, self._gap_s)
+                self.changed[part.id] = part
         self.newest_s = max(report.at_s, self.newest_s or report.at_s)
+
+    def _shared_out(
+        self, report: Observation, journey: Journey
+    ) -> Iterable[tuple[Journey, Observation]]:
+        later = later_parts(journey.plan, self.scenario.timetable) if journey.plan else []
+        if not (later or (journey.plan and self._gazetteer.circle_ends)):
+            return [(journey, report)]
+        parts = [journey, *(self._timetabled(trip, report) for trip in later)]
+        return shared_out(report, parts, self._gazetteer)
 
     def _feed_trip(self, report: Observation) -> _FeedTrip | None:
         name = _name_of(report)
@@ -142,6 +155,7 @@ class Tracker:
             following.waiting.append(Observation(departure_s, calls=(call,)))
             journey.events[done - 1].stated_s = None
             journey.heard(departure_s)
+            self.changed[journey.id] = journey
         return following
 
     def _place(self, trip: _FeedTrip, report: Observation, is_ours: bool | None) -> Journey | None:
@@ -154,7 +168,9 @@ class Tracker:
         if not match and report.standing != "added" and may_be_ours:
             match = self._matcher.loosely(report, clues, self.journeys)
         if match:
-            trip.journey = self._timetabled(match, report)
+            known = len(self.journeys)
+            trip.journey = self._timetabled(match.trip, report)
+            self.tally.matched_by += Counter({match.rule: len(self.journeys) - known})
         elif report.standing != "cancelled" and may_be_ours:
             trip.journey = self._unscheduled(trip, report, clues)
         trip.may_turn_back = report.start_s is None and (
@@ -167,9 +183,8 @@ class Tracker:
             names[trip.name] = None
         return trip.journey
 
-    def _timetabled(self, match: Match, report: Observation) -> Journey:
+    def _timetabled(self, trip: Trip, report: Observation) -> Journey:
         """A trip of the day before or after is shifted onto this day's clock, and named so."""
-        trip = match.trip
         day = self.calendar.nearest_day(self.origin_s + report.at_s, trip.start_s)
         if report.start_date and report.standing == "cancelled":
             day = report.start_date
@@ -180,7 +195,6 @@ class Tracker:
             self.journeys[name] = Journey(
                 name, plan, trip, trip.track, trip.stations, self._patterns
             )
-            self.tally.matched_by[match.rule] += 1
         return self.journeys[name]
 
     def _unscheduled(self, trip: _FeedTrip, report: Observation, clues: Clues) -> Journey | None:
@@ -190,7 +204,7 @@ class Tracker:
         if not any(len(each.calls) > 1 for each in trip.waiting):
             if trip.foreign_stops and len(stations) < 2:
                 return None
-            stations = self._stations_ahead(trip.waiting[0], clues)
+            stations = stations_ahead(self.scenario.line, trip.waiting[0], clues)
         if len(stations) < 2:
             return None
         is_free = trip.name not in self.journeys and trip.name not in self.scenario.timetable.by_id
@@ -200,39 +214,8 @@ class Tracker:
         self.tally.unscheduled += 1
         return self.journeys[name]
 
-    def _stations_ahead(self, first: Observation, clues: Clues) -> tuple[str, ...]:
-        """All to the end of the line, from the one where the train was first seen or last left."""
-        line, sign = self.scenario.line, 1 if clues.track == "up" else -1
-        stations, place = line.stations[::sign], first.place
-        if place and not place.stop and place.position_m is not None:
-            behind = sum(sign * (place.position_m - each.position_m) > 0 for each in stations)
-            start = behind - 1
-        elif clues.stations:
-            start = stations.index(line.station(clues.stations[0]))
-            start -= bool(place and place.stopped is False)
-        else:
-            return ()
-        return tuple(each.id for each in stations[max(0, start) :])
-
 
 def _name_of(report: Observation) -> str:
     if not report.trip and report.start_s is not None:
         return f"route {report.route}, direction {report.direction_id}"[:MAX_NAME]
     return (report.trip or (report.vehicle and f"vehicle {report.vehicle}"))[:MAX_NAME]
-
-
-def _has_turned_back(journey: Journey, report: Observation) -> bool:
-    """Whether the report has the train leave its last stop, or come to one that is behind it."""
-    times_s = journey.course.times_s
-    if not times_s or report.at_s <= max(times_s.values()) or len(report.calls) > 1:
-        return False
-    line, sign = journey.line, 1 if journey.track == "up" else -1
-    reached = line.station(journey.trip.station_of(max(times_s)))
-    if report.calls and report.calls[0].stop == reached.id:
-        return journey.is_complete and report.calls[0].departure is not None
-    if report.calls and (call := report.calls[0]).departure and call.stop:
-        came, left = journey.arrival(call.stop), journey.departure(call.stop)
-        if came.has_happened and not left.has_happened:
-            return False  # a departure that was still owed
-    stops = stops_of(report)
-    return bool(stops) and sign * (line.station(stops[0]).position_m - reached.position_m) < 0
