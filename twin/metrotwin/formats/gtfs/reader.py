@@ -10,7 +10,7 @@ from typing import Any
 from metrotwin.formats.gtfs.calendar import WEEKDAYS, Calendar, parse_date
 from metrotwin.formats.gtfs.distances import Way, section_lengths_m
 from metrotwin.formats.gtfs.feed import Feed, whole_number
-from metrotwin.formats.gtfs.routes import MAX_NAME_CHARACTERS, RailRoute, chosen_routes, rail_routes
+from metrotwin.formats.gtfs.routes import MAX_NAME_CHARACTERS, RailRoute, chosen_routes
 from metrotwin.formats.gtfs.stations import stations_by_stop
 from metrotwin.formats.importing.build import write_scenario
 from metrotwin.formats.importing.published import (
@@ -55,7 +55,7 @@ def import_gtfs(
     day = parse_date(date) if isinstance(date, str) else date
     with blaming(feed):
         with Feed(feed) as opened:
-            routes = chosen_routes(rail_routes(opened), asked)
+            routes = chosen_routes(opened, asked)
             published = _read_line(opened, routes, day, is_measured=stations is None)
         if stations:
             place_by_table(published, stations)
@@ -124,14 +124,17 @@ def _calls_by_trip(feed: Feed, trips: Mapping[str, Row]) -> dict[str, list[Row]]
         calls[row["trip_id"]].append(row)
     for rows in calls.values():
         rows.sort(key=lambda row: whole_number(row, "stop_sequence"))
-        stops = [row for row in rows[1:-1] if not _is_passed(row)]
-        rows[1:-1] = stops or rows[1:-1]  # an empty run may be closed to passengers throughout
+        if not all(map(_is_closed, rows)):  # as an empty run is throughout
+            rows[1:-1] = [row for row in rows[1:-1] if not _is_passed(row)]
     return calls
 
 
+def _is_closed(row: Row) -> bool:
+    return row["pickup_type"] == row["drop_off_type"] == NOT_AVAILABLE
+
+
 def _is_passed(row: Row) -> bool:
-    is_closed = row["pickup_type"] == row["drop_off_type"] == NOT_AVAILABLE
-    return is_closed and row["arrival_time"] == row["departure_time"]
+    return _is_closed(row) and row["arrival_time"] == row["departure_time"]
 
 
 def _trip(row: Row, call_rows: Sequence[Row], stations: Mapping[str, Place]) -> PublishedTrip:

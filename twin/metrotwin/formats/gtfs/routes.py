@@ -65,8 +65,13 @@ def rail_routes(feed: Feed) -> list[RailRoute]:
     return list(routes.values())
 
 
-def chosen_routes(routes: Sequence[RailRoute], asked: Sequence[str]) -> list[RailRoute]:
+def chosen_routes(feed: Feed, asked: Sequence[str]) -> list[RailRoute]:
     """By id, or else by short or long name. With none asked for, the only one that there is."""
+    routes = rail_routes(feed)
+    known = {text for each, _ in routes for text in (each.id, each.short_name)}
+    for row in feed.rows("routes.txt", ("route_id",), set(asked) - known):
+        cause = f"route {row['route_id']!r} is not a rail route; a metro's type is 1"
+        raise row.error(cause, "route_type")
     if not asked and len(routes) > 1:
         listed = named(each.label for each in routes)
         raise InputError(f"has {len(routes)} rail routes; choose with --route: {listed}")

@@ -85,6 +85,10 @@ def write_scenario(
     data = {key: value for key, value in sections.items() if value}
     scenario = validated(Scenario, data | {"line": line | {"track": track}}, None)
     findings.notes += _left_out(findings)
+    if published.source and len({trip.track for trip in scenario.timetable.trips}) == 1:
+        findings.notes.append(
+            "Every trip runs the same way. If the other is a route of its own, add its --route."
+        )
     findings.notes.append(
         f"ASSUMED: the train is the preset `{train}` ({preset.description}), and the supply is "
         f"`{supply}` ({SUPPLIES[supply].description}). Energy figures are no better than these."

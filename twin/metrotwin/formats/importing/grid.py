@@ -21,10 +21,13 @@ from metrotwin.model.errors import InputError
 TRIP_NAMES = ("trip", "trip id", "trip no", "trip number", "train", "train id", "train no")
 TRIP_NAMES += ("train number",)
 BLOCK_NAMES = ("block", "block id", "diagram", "unit", "vehicle")
+MAX_BANDS = 100
 
 _NO_TIMES = ("run time", "running time", "dwell", "dwell time", "trip time", "journey time")
 _NO_TIMES += ("travel time", "headway", "layover")
-_NAMES_TRIPS = {column_key(name) for name in (*TRIP_NAMES, *STATION_ALIASES["station"])}
+_NAMES_TRIPS_ONLY = set(map(column_key, TRIP_NAMES))
+_NAMES_TRIPS = _NAMES_TRIPS_ONLY | set(map(column_key, STATION_ALIASES["station"]))
+_LEAVES = ("dep", "departure", "depart")
 _NAMES_BLOCKS = set(map(column_key, BLOCK_NAMES))
 _SKIPPED = {column_key(name) for name in _NO_TIMES} | {
     column_key(name)
@@ -50,6 +53,8 @@ class _Page:
     names: _Row = field(default_factory=dict)
     blocks: _Row = field(default_factory=dict)
     stations: list[tuple[str, _Row]] = field(default_factory=list)
+    leaving: set[int] = field(default_factory=set)
+    """Columns marked `dep`, for a trip may have a column of arrivals and one of departures."""
 
 
 class Grid:
@@ -64,46 +69,63 @@ class Grid:
             for column, text in enumerate(texts):
                 if text:
                     rows[line][column] = columns[column][line] = _Cell(text, line, column)
-        down = max(columns, key=lambda at: self._stations_in(columns[at]))
-        across = max(rows, key=lambda at: self._stations_in(rows[at]))
-        is_down = self._stations_in(columns[down]) >= self._stations_in(rows[across])
-        self._labels, ordered = (down, rows) if is_down else (across, columns)
-        self._rows = [ordered[at] for at in sorted(ordered)]
-        stations, _ = self._stations_in(columns[down] if is_down else rows[across])
-        self._is_grid = stations > 1
+        if max(map(self._stations_in, columns.values())) < max(
+            map(self._stations_in, rows.values())
+        ):
+            rows, columns = columns, rows
+        self._rows = [rows[at] for at in sorted(rows)]
+        self._columns = {at: columns[at] for at in sorted(columns)}
 
     def trips(self) -> list[PublishedTrip]:
-        """None if the sheet holds something else. A trip with no name has an empty id."""
-        pages = self._pages() if self._is_grid else []
+        """Empty if the sheet holds something else. A trip with no name has an empty id."""
+        pages = (page for band in self._bands() for page in self._pages(*band))
         return [trip for page in pages for trip in self._trips_on(page)]
+
+    def _bands(self) -> Iterator[tuple[int, range]]:
+        """Grids may stand side by side: each one's column of stations, and all its columns."""
+        labels: list[int] = []
+        has_times = True
+        for at, column in self._columns.items():
+            if self._stations_in(column)[0] < 2:
+                has_times = has_times or any(self._is_time(cell.text) for cell in column.values())
+            elif has_times:
+                labels.append(at)
+                has_times = False
+            elif self._stations_in(column) > self._stations_in(self._columns[labels[-1]]):
+                labels[-1] = at  # codes beside names
+        if len(labels) > MAX_BANDS:
+            raise InputError(f"has more grids than the limit of {MAX_BANDS}", self._file)
+        bounds = pairwise([0, *labels[1:], max(self._columns) + 1])
+        return zip(labels, (range(*each) for each in bounds), strict=False)
 
     def _stations_in(self, row: _Row) -> tuple[int, float]:
         """How many it names, and what share of its cells they are."""
         places = [place.id for cell in row.values() if (place := self._find(cell.text))]
         return len(set(places)), len(places) / len(row)
 
-    def _pages(self) -> list[_Page]:
+    def _pages(self, labels: int, band: range) -> list[_Page]:
         pages = [_Page()]
         for row in self._rows:
-            page, label = pages[-1], row.get(self._labels)
-            cells = {at: cell for at, cell in row.items() if at != self._labels}
+            page, label = pages[-1], row.get(labels)
+            cells = {at: cell for at, cell in row.items() if at != labels and at in band}
             key = column_key(label.text) if label else ""
-            has_times = any(self._is_time(cell.text) for cell in cells.values())
+            times = sum(self._is_time(cell.text) for cell in cells.values())
             if label and (place := self._find(label.text)):
                 page.stations.append((place.id, cells))
-            elif not label and has_times and page.stations:  # departures, below arrivals
+            elif not label and times and page.stations:  # departures, below arrivals
                 page.stations.append((page.stations[-1][0], cells))
             elif key in _NAMES_BLOCKS:
                 page.blocks = cells
             elif key in _NAMES_TRIPS or not (label or page.stations or page.names):
                 if page.stations and page.names:
                     pages.append(page := _Page())
-                if not page.names or column_key("station") not in key:
+                # `Station` may head a second line of the header.
+                if not page.names or key in _NAMES_TRIPS_ONLY:
                     page.names = cells
-            elif (
-                label and has_times and key not in _SKIPPED and len(cells) > bool(not page.stations)
-            ):
+            # A title may hold one time, as in `valid from 06:00`.
+            elif label and times > (not page.stations and not page.names) and key not in _SKIPPED:
                 raise self._error(self._index.why_not(label.text), label)
+            page.leaving |= {at for at, cell in cells.items() if column_key(cell.text) in _LEAVES}
         return pages
 
     def _trips_on(self, page: _Page) -> Iterator[PublishedTrip]:
@@ -111,14 +133,15 @@ class Grid:
         for station, row in page.stations:
             for at, cell in row.items():
                 if any(map(str.isdigit, cell.text)):  # a dash or a bar is no stop
-                    columns[at].append((station, cell))
+                    is_second_of_two = at in page.leaving and at - 1 not in page.leaving
+                    is_shared = is_second_of_two and at - 1 in page.names and at not in page.names
+                    columns[at - is_shared].append((station, cell))
         for at, cells in sorted(columns.items()):
             name = page.names[at].text if at in page.names else ""
             if column_key(name) not in _SKIPPED and any(self._is_time(c.text) for _, c in cells):
                 calls = _calls([(station, self._time_s(cell)) for station, cell in cells])
-                yield PublishedTrip(
-                    name, calls, page.blocks[at].text if at in page.blocks else None
-                )
+                block = page.blocks[at].text if at in page.blocks else None
+                yield PublishedTrip(name, calls, block)
 
     def _parses(self, text: str) -> bool:
         try:

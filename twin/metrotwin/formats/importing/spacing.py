@@ -21,6 +21,8 @@ MAX_HOLD_S = 240
 """A trip that must be held for longer needs another track, and is left out."""
 SHORT_STAND_S = 45
 GENTLE_MS2 = 0.9
+COASTING_LOSS_MS = 1.5
+"""A run ends below its mean speed, which tells when it is a crawl."""
 RESERVE_S = 5
 PASSING_RESERVE_S = 20
 """When a train passes a station is only estimated."""
@@ -130,10 +132,9 @@ class _Spacing:
 
     def _earliest_s(self, ahead: _Visit, behind: _Visit) -> int:
         """The one ahead must be clear by the time that the one behind has to start braking."""
-        clearing_s = max(
-            math.sqrt(2 * self._clear_m / GENTLE_MS2),
-            self._clear_m / min(ahead.mean_speeds_ms[-1], behind.mean_speeds_ms[0]),
-        )
+        mean_ms = min(ahead.mean_speeds_ms[-1], behind.mean_speeds_ms[0])
+        slowest_ms = max(mean_ms - COASTING_LOSS_MS, mean_ms / 2)
+        clearing_s = max(math.sqrt(2 * self._clear_m / GENTLE_MS2), self._clear_m / slowest_ms)
         braking_s = min(self._top_speed_ms, 2 * behind.mean_speeds_ms[0]) / GENTLE_MS2
         is_passing = ahead.passed_share is not None or behind.passed_share is not None
         reserve_s = PASSING_RESERVE_S if is_passing else RESERVE_S

@@ -20,8 +20,8 @@ from metrotwin.formats.importing.published import (
     named,
 )
 from metrotwin.formats.importing.station_table import STATION_ALIASES, StationIndex, read_stations
-from metrotwin.formats.sheets import Sheet, read_sheets
-from metrotwin.formats.tables import Row, Table, find_tables
+from metrotwin.formats.sheets import Cells, Sheet, read_sheets
+from metrotwin.formats.tables import MAX_TITLE_ROWS, Row, Table, column_key, find_tables
 from metrotwin.model.clock import SECONDS_PER_DAY
 from metrotwin.model.errors import InputError, blaming
 
@@ -108,15 +108,19 @@ def _trips_on(sheet: Sheet, index: StationIndex) -> list[PublishedTrip]:
     try:
         (table,) = find_tables([sheet], ("trip", "station", "a time"), _ALIASES, sheet.file)
     except InputError:
-        trips = Grid(sheet, index).trips()
-        # A list of stops with a column missing would pass for a grid of one or two long trips.
-        return [] if any(_goes_over_twice(trip) for trip in trips) else trips
+        # A list of stops that lacks its trip column would pass for a grid of two long trips.
+        if any(map(_heads_one_list, sheet.rows[: MAX_TITLE_ROWS + 1])):
+            raise
+        return Grid(sheet, index).trips()
     return list(_listed_trips(table, index))
 
 
-def _goes_over_twice(trip: PublishedTrip) -> bool:
-    runs = list(pairwise(trip.stations))
-    return len(set(runs)) < len(runs)
+def _heads_one_list(cells: Cells) -> bool:
+    keys = Counter(map(column_key, cells.texts))
+    stations, times = (
+        sum(keys[column_key(name)] for name in _ALIASES[column]) for column in ("station", "a time")
+    )
+    return stations > 0 and times in (1, 2)
 
 
 def _listed_trips(table: Table, index: StationIndex) -> Iterator[PublishedTrip]:

@@ -1,0 +1,91 @@
+import openpyxl
+import pytest
+
+from metrotwin import InputError, read_scenario, read_track
+from metrotwin.model.track import UNLIMITED_KMH, Track
+from tests.lines import line_data, write_line
+
+TRACK = Track.model_validate(
+    {
+        "speed_limits": [{"position_m": 0, "speed_kmh": 80}, {"position_m": 1250, "speed_kmh": 55}],
+        "gradients": [
+            {"position_m": 0, "slope_permil": 0},
+            {"position_m": 400, "slope_permil": -12.5},
+        ],
+        "curves": [{"from_m": 400, "to_m": 1250, "radius_m": 300}],
+        "tunnels": [{"from_m": 0, "to_m": 400}],
+    }
+)
+CLEAN = """\
+position_m,speed_kmh,gradient_permil,radius_m,tunnel
+0,80,0,,yes
+400,,-12.5,300,
+1250,55,,,
+"""
+
+
+def read(tmp_path, text):
+    (tmp_path / "track.csv").write_text(text, "utf-8")
+    return read_track(tmp_path / "track.csv")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        CLEAN,
+        "Line 1\nKm;Speed (km/h);Gradient (%);Radius (m);Tunnel\n"
+        "1,25;55;-;∞;no\n0;80;0;0;x\n0,4;;−1,25;-300;\n",
+        CLEAN.replace("position_m", "Chainage")
+        .replace("\n0,", "\nK0+000,")
+        .replace("400", "K0+400")
+        .replace("1250", "K1+250"),
+        CLEAN.replace("\n400,", "\n400,,0,500,\n400,"),
+    ],
+    ids=["clean", "continental", "chainage", "a row of no length"],
+)
+def test_every_way_of_writing_gives_the_same_track(tmp_path, text):
+    assert read(tmp_path, text) == TRACK
+
+
+def test_ranges_may_not_overlap(tmp_path):
+    with pytest.raises(InputError, match="line 3, speed_kmh: overlaps the range on line 2"):
+        read(tmp_path, "from_m,to_m,speed_kmh\n0,5000,80\n400,600,40\n")
+
+
+def test_a_workbook_with_a_sheet_for_each_and_ranges_with_gaps(tmp_path):
+    book = openpyxl.Workbook()
+    for rows in (
+        [("From (m)", "To (m)", "Speed (mph)"), (0, 900, 50)],
+        [("From (m)", "To (m)", "Gradient ‰"), (100, 200, 10), (300, 400, -5)],
+    ):
+        sheet = book.create_sheet()
+        for row in rows:
+            sheet.append(row)
+    book.save(tmp_path / "track.xlsx")
+    data = line_data()
+    data["line"]["track"] = "track.xlsx"
+    track = read_scenario(write_line(tmp_path, data)).line.track
+    assert track.speed_limit_kmh(500) == pytest.approx(80.4672)
+    assert track.speed_limit_kmh(950) == UNLIMITED_KMH
+    assert [(each.position_m, each.slope_permil) for each in track.gradients] == [
+        (99, 0),
+        (100, 10),
+        (200, 0),
+        (300, -5),
+        (400, 0),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("gradient_permil", "gradient", "line 2, gradient: has no unit"),
+        ("gradient_permil", "gradient_deg", "line 1: cannot tell what 'gradient_deg' holds"),
+        ("-12.5", "-12,5", "line 3.*(decimal comma|yes or no)"),
+        ("-12.5", "-1250", "line 3, gradients.*greater than or equal to -300"),
+        ("1250,55,,,", "1250,55,,200,", "line 4: this curve or tunnel never ends"),
+    ],
+)
+def test_a_fault_is_named_with_its_place(tmp_path, old, new, message):
+    with pytest.raises(InputError, match=message):
+        read(tmp_path, CLEAN.replace(old, new))

@@ -1,0 +1,188 @@
+"""Timetables and stations as planners keep them."""
+
+import datetime
+
+import openpyxl
+import pytest
+
+from metrotwin import InputError, check, import_table, read_scenario
+from metrotwin.formats.timetable_csv import timetable_text
+from tests.importing.made_up import positions_m
+from tests.lines import small_line
+
+STATIONS = "Code,Name,Chainage (km)\nHAR,Harbour,0.2\nMUS,Muséum,1.3\nAIR,Airport,2.5\n"
+LISTED = """\
+trip,block,station,arrival,departure
+101,U1,HAR,,07:00:00
+101,U1,MUS,07:01:37,07:02:03
+101,U1,AIR,07:03:44,
+102,U1,AIR,,07:10:00
+102,U1,MUS,07:11:41,07:12:07
+102,U1,HAR,07:13:44,
+"""
+DOWN_THE_SIDE = """\
+Weekday timetable,,,,
+valid from,06:00,,,
+Train no.,,101,102,Run time
+Block,,U1,U1,
+Harbour,dep,07:00:00,07:13:44,
+MUSEUM,arr,07:01:37,07:12:07,00:01:37
+,dep,07:02:03,07:11:41,
+Airport,arr,07:03:44,07:10:00,00:01:41
+Notes: none,,,,
+"""
+ACROSS_THE_TOP = """\
+Trip;Harbour;Muséum arr;Muséum (dep);Airport;Block;Headway
+101;7:00:00;7:01:37;7:02:03;7:03:44;U1;0:10:00
+102;7:13:44;7:12:07;7:11:41;7:10:00;U1;0:10:00
+"""
+TWO_PAGES = """\
+Station,101
+Block,U1
+HAR,07:00:00
+MUS,07:01:37
+MUS,07:02:03
+AIR,07:03:44
+Towards the harbour,
+Station,102
+Block,U1
+AIR,07:10:00
+MUS,07:11:41
+MUS,07:12:07
+HAR,07:13:44
+"""
+TWO_PAGES_ACROSS = """\
+Trip,Block,Harbour,Muséum,,Airport
+,,dep,arr,dep,arr
+101,U1,07:00:00,07:01:37,07:02:03,07:03:44
+Trip,Block,Airport,Muséum,,Harbour
+102,U1,07:10:00,07:11:41,07:12:07,07:13:44
+"""
+TWO_COLUMNS_EACH = """\
+Train,101,,102,
+Block,U1,,U1,
+Station,arr,dep,arr,dep
+Harbour,,07:00:00,07:13:44,
+Muséum,07:01:37,07:02:03,07:11:41,07:12:07
+Airport,07:03:44,,,07:10:00
+"""
+
+
+def imported(folder, timetable, stations=STATIONS, **options):
+    if isinstance(timetable, str):
+        (folder / "times.csv").write_text(timetable, "utf-8")
+        timetable = folder / "times.csv"
+    if stations:
+        (folder / "stations.csv").write_text(stations, "utf-8")
+    import_table(
+        timetable, folder / "line.yaml", stations=stations and folder / "stations.csv", **options
+    )
+    scenario = read_scenario(folder / "line.yaml")
+    assert check(scenario) == []
+    return scenario
+
+
+def assert_is_the_sample(scenario):
+    assert list(positions_m(scenario).values()) == [200, 1300, 2500]
+    assert [
+        (trip.id, trip.block, trip.track, [time_s - 7 * 3600 for time_s in trip.events_s])
+        for trip in scenario.timetable.trips
+    ] == [("101", "U1", "up", [0, 97, 123, 224]), ("102", "U1", "down", [600, 701, 727, 824])]
+
+
+def sorted_by_station(text):
+    header, *rows = text.splitlines()
+    return "\n".join([header, *sorted(rows, key=lambda row: row.split(",")[2])])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        LISTED,
+        sorted_by_station(LISTED),
+        LISTED.replace("101,U1,MUS", ",,MUS").replace(",,07:00", ",-,07:00"),
+        LISTED.replace("trip,block,station,arrival", "Trip ID,block_id,stop_id,Arr."),
+        DOWN_THE_SIDE,
+        ACROSS_THE_TOP,
+        TWO_PAGES,
+        TWO_PAGES_ACROSS,
+        TWO_COLUMNS_EACH,
+    ],
+    ids=range(9),
+)
+def test_every_layout_gives_the_same_line(tmp_path, text):
+    assert_is_the_sample(imported(tmp_path, text))
+
+
+def test_a_workbook_with_a_sheet_for_each_direction_and_its_own_positions(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["Read me first"])
+    stops = [("Harbour", 0.2), ("Museum", 1.3), ("Museum", 1.3), ("Airport", 2.5)]
+    for trip, order, times_s in ((101, 1, (0, 97, 123, 224)), (102, -1, (600, 701, 727, 824))):
+        sheet = book.create_sheet()
+        sheet.append(["Station", "km", trip])
+        sheet.append(["Block", None, "U1"])
+        for place, time_s in zip(stops[::order], times_s, strict=True):
+            sheet.append([*place, datetime.time(7, *divmod(time_s, 60))])
+    book.save(tmp_path / "times.xlsx")
+    assert_is_the_sample(imported(tmp_path, tmp_path / "times.xlsx", stations=None))
+
+
+def test_our_own_timetable_file_imports(tmp_path):
+    line = small_line(stations=3, run_s=101)
+    stations = "station,position_m\nS0,0\nS1,1200\nS2,2400\n"
+    again = imported(tmp_path, timetable_text(line.timetable), stations).timetable
+    assert {t.id: t.events_s for t in again.trips} == {
+        t.id: t.events_s for t in line.timetable.trips
+    }
+
+
+def test_a_grid_with_passes_short_turns_and_the_night(tmp_path):
+    grid = ",1,1,3\nHAR,23:50,23:59,-\nMUS,|,00:01,00:20\nAIR,23:53,00:03,00:22\n"
+    trips = imported(tmp_path, grid).timetable.trips
+    assert [(trip.id, trip.legs, trip.end_s - 86_400) for trip in trips] == [
+        ("1", 1, -420),
+        ("1 (2)", 2, 180),
+        ("3", 1, 1320),
+    ]
+
+
+def test_stations_by_coordinates_with_platforms(tmp_path):
+    stations = "stop_id,stop_name,stop_lat,stop_lon,parent_station\n" + "".join(
+        f"{code},{code},0,{30 + km / 111.195:.6f},p{km}\n"
+        for code, km in (("MUS", 1), ("HAR", 0), ("AIR", 2), ("BUS", 9))
+    )
+    assert positions_m(imported(tmp_path, LISTED, stations)) == {"p0": 0, "p1": 1050, "p2": 2100}
+
+
+def test_a_track_table_is_kept_beside_the_scenario_and_slows_the_runs(tmp_path):
+    (tmp_path / "track.csv").write_text("km,speed_kmh\n0,30\n")
+    scenario = imported(tmp_path, LISTED, track=tmp_path / "track.csv")
+    assert scenario.timetable.trips[0].run_s(0) > 1100 / (30 / 3.6)
+    assert "track: track.csv" in (tmp_path / "line.yaml").read_text()
+    assert "line.track" not in scenario.assumed
+
+
+@pytest.mark.parametrize(
+    ("timetable", "stations", "message"),
+    [
+        (LISTED, None, "times.csv: gives no positions; add --stations"),
+        (LISTED.replace("MUS", "MUZ"), STATIONS, "line 3, station: no station 'MUZ'; did you mean"),
+        (LISTED.replace("trip,", "what,"), STATIONS, "line 1: has no column 'trip'"),
+        (DOWN_THE_SIDE.replace("Airport", "Airprot"), STATIONS, "line 8, column 1: no station"),
+        (DOWN_THE_SIDE.replace("07:01:37", "07:O1:37"), STATIONS, "line 6, column 3: '07:O1:37'"),
+        (
+            ACROSS_THE_TOP.replace("Harbour", "Port"),
+            STATIONS,
+            "line 1, column 2: no station 'Port'",
+        ),
+        (LISTED, STATIONS.replace(" (km)", ""), "stations.csv: line 2, Chainage: has no unit"),
+        (LISTED, STATIONS.replace("1.3", "0.2"), "line 3, .*: Muséum is 0 m from Harbour"),
+        (LISTED, STATIONS + "MUS,Museum,1.4\n", "line 5, .* another position on line 3"),
+    ],
+    ids=range(9),
+)
+def test_a_fault_is_named_with_its_place(tmp_path, timetable, stations, message):
+    with pytest.raises(InputError, match=message):
+        imported(tmp_path, timetable, stations)
+    assert not (tmp_path / "line.yaml").exists()
