@@ -14,7 +14,8 @@ def regulated_departure_s(plan: Trip, bounds: TripBounds, leg: int, arrived_s: i
         return plan.departures_s[leg]
     # A train that advice brought in early is not kept past the longest dwell.
     longest_dwell_s = max(bounds.longest_s[2 * leg - 1], plan.dwell_s(leg))
-    return min(plan.departures_s[leg], arrived_s + longest_dwell_s)
+    kept_until_s = max(arrived_s + longest_dwell_s, bounds.earliest_s[2 * leg])
+    return min(plan.departures_s[leg], kept_until_s)
 
 
 def regulated_run_s(

@@ -3,6 +3,7 @@
 from typing import Any
 
 from metrotwin.reports import plan_figures
+from metrotwin.reports.blocking import blocking_blocks
 from metrotwin.reports.page import assumed, figure, heading, page, paragraph, table, tiles
 from metrotwin.reports.plan_figures import Summary
 from metrotwin.reports.run import _worth as worth_tiles
@@ -38,6 +39,7 @@ def plan_report(result: PlanResult) -> str:
         heading("The timetable before and after"),
         paragraph("Trains move by seconds: zoom in to tell the two apart."),
         figure(time_distance(scenario.line, timetables)),
+        *blocking_blocks(scenario, result.timetable),
         assumed(scenario),
         subtitle=f"Simulated, not metered · {summary['trips']:,} trips · "
         f"{asked['method']} method, varying {', '.join(asked['vary'])}",
