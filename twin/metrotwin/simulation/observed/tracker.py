@@ -111,7 +111,7 @@ class Tracker:
         if not (journey := trip.journey or self._place(trip, report, is_ours)):
             return
         if unknown and journey.plan:
-            detail = f"trip {trip.name} calls at {unknown[0]!r}, which is no station's stop"
+            detail = f"trip {trip.name!r} calls at {unknown[0]!r}, which is no station's stop"
             self.tally.reject(Fault("unknown stop", detail))
         while trip.waiting:
             for part, said in self._shared_out(trip.waiting.popleft(), journey):
