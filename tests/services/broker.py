@@ -40,14 +40,14 @@ class Broker:
 
 class OwnBroker(Broker):
     def __init__(self, folder):
-        self._port, self._folder = free_port(), folder
-        self.address = f"127.0.0.1:{self._port}"
+        self.port, self._folder = free_port(), folder
+        self.address = f"127.0.0.1:{self.port}"
         self.settings = read_settings(self.address)
         self.process = None
 
     def start(self):
         command = [files("noida_db") / "noida-db", "start", "--only", "kafka"]
-        command += ["--host", "127.0.0.1", "--kafka-port", self._port, "--data-dir", self._folder]
+        command += ["--host", "127.0.0.1", "--kafka-port", self.port, "--data-dir", self._folder]
         quiet = subprocess.DEVNULL
         self.process = subprocess.Popen(list(map(str, command)), stdout=quiet, stderr=quiet)
         wait_for(self._is_listening, "the broker to listen")
@@ -59,7 +59,7 @@ class OwnBroker(Broker):
     def _is_listening(self):
         assert self.process.poll() is None, "noida-db ended; METROTWIN_TEST_KAFKA names another"
         with socket.socket() as probe:
-            return probe.connect_ex(("127.0.0.1", self._port)) == 0
+            return probe.connect_ex(("127.0.0.1", self.port)) == 0
 
 
 @contextmanager

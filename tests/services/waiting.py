@@ -1,8 +1,10 @@
 """Waiting for what other threads and processes do, with time-outs that suit a loaded machine."""
 
 import time
+from collections import defaultdict
 
-PATIENCE_S = 25
+PATIENCE_S = 60
+"""A service that starts with an empty cache compiles its kernels first."""
 
 
 def wait_for(condition, what, patience_s=PATIENCE_S):
@@ -10,7 +12,7 @@ def wait_for(condition, what, patience_s=PATIENCE_S):
     deadline_s = time.monotonic() + patience_s
     while not (value := condition()):
         assert time.monotonic() < deadline_s, f"waited in vain for {what}"
-        time.sleep(0.05)
+        time.sleep(0.1)
     return value
 
 
@@ -19,16 +21,19 @@ class Heard:
 
     def __init__(self, subscription, *lines):
         self.subscription, self._lines = subscription, lines
-        self.messages = []
+        self.messages, self.past_runs = [], set()
+        self._by_kind = defaultdict(list)
 
     def of(self, kind, **fields):
         """Those so far of this kind and with these values, each once."""
-        polled = self.subscription.poll(0)
-        self.messages += [message for message in polled if message.line in self._lines]
+        for message in self.subscription.poll(0):
+            if message.line in self._lines:
+                self.messages.append(message)
+                self._by_kind[type(message)].append(message)
         found = {
             message.id: message
-            for message in self.messages
-            if isinstance(message, kind)
+            for message in self._by_kind[kind]
+            if message.run not in self.past_runs
             and all(getattr(message, key) == value for key, value in fields.items())
         }
         return list(found.values())

@@ -1,7 +1,6 @@
 """Watches whether the brokers answer, which kafka-python does not tell, and makes the topics."""
 
 import logging
-import socket
 import threading
 import time
 from collections.abc import Callable
@@ -10,9 +9,9 @@ from typing import Any
 
 from kafka import KafkaAdminClient
 from kafka.errors import KafkaTimeoutError
-from kafka.net.compat import KafkaNetClient
 
 from metrotwin_services.bus.kafka import topics
+from metrotwin_services.bus.kafka.network import Network
 from metrotwin_services.bus.kafka.settings import KafkaSettings
 from metrotwin_services.metrics import BUS_CONNECTED
 
@@ -58,14 +57,11 @@ class Link:
     def close(self) -> None:
         self._closed.set()
 
-    def _open(self, kind: Callable[..., Any], config: dict[str, Any]) -> tuple[Any, KafkaNetClient]:
-        networks = []
+    def _open(self, kind: Callable[..., Any], config: dict[str, Any]) -> tuple[Any, Network]:
+        networks: list[Network] = []
 
-        def network(**arguments: Any) -> KafkaNetClient:
-            networks.append(KafkaNetClient(**arguments))
-            # The client drops the setting of this name, and would have a lost topic made anew
-            # with the broker's default partitions.
-            networks[-1].cluster.config["allow_auto_create_topics"] = False
+        def network(**arguments: Any) -> Network:
+            networks.append(Network(**arguments))
             return networks[-1]
 
         defaults = {
@@ -77,10 +73,12 @@ class Link:
         }
         try:
             client = kind(kafka_client=network, **defaults | config, **self.settings.security)
-        except Exception:
+        except Exception as error:
             # A constructor that fails leaves its network thread running.
             for each in networks:
                 each.close()
+                if each.obstacle and isinstance(error, KafkaTimeoutError):
+                    raise each.obstacle from None
             raise
         return client, networks[0]
 
@@ -91,12 +89,10 @@ class Link:
                 with closing(admin):
                     self._stay_in_contact(admin, network)
             except Exception as error:
-                self.epoch = None
-                cause = self._obstacle() if isinstance(error, KafkaTimeoutError) else None
-                self._lose_contact(self.settings.describe(cause or error))
+                self._lose_contact(self.settings.describe(error))
                 self._closed.wait(RETRY_S)
 
-    def _stay_in_contact(self, admin: KafkaAdminClient, network: KafkaNetClient) -> None:
+    def _stay_in_contact(self, admin: KafkaAdminClient, network: Network) -> None:
         while not self._closed.is_set():
             partitions = topics.partition_counts(admin)
             if missing := topics.LAYOUTS.keys() - partitions.keys():
@@ -110,20 +106,8 @@ class Link:
             probe_due_s = time.monotonic() + PROBE_S
             # A broker can restart, and lose what it held, between two probes.
             while time.monotonic() < probe_due_s and not self._closed.wait(_WATCH_S):
-                if not any(network.connected(each.node_id) for each in network.cluster.brokers()):
+                if not network.has_a_connection:
                     raise ConnectionError("the broker closed the connection")
-
-    def _obstacle(self) -> OSError | None:
-        """The client reports a refusal, an unknown name and a bad certificate as one time-out."""
-        host, _, port = self.settings.servers[0].rpartition(":")
-        host, tls = host.strip("[]"), self.settings.security.get("ssl_context")
-        try:
-            with socket.create_connection((host, int(port)), PROBE_S) as connection:
-                if tls:
-                    tls.wrap_socket(connection, server_hostname=host).close()
-        except OSError as error:
-            return error
-        return None
 
     def _gain_contact(self, partitions: dict[str, int]) -> None:
         self._epochs += 1
@@ -135,6 +119,7 @@ class Link:
             log.warning("run one copy of each service until partition counts match: %s", counts)
 
     def _lose_contact(self, trouble: str) -> None:
+        self.epoch = None
         BUS_CONNECTED.set(0)
         if trouble != self.trouble:
             log.warning("cannot use Kafka at %s: %s", ",".join(self.settings.servers), trouble)

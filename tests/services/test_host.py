@@ -1,0 +1,125 @@
+import threading
+
+import pytest
+
+from metrotwin.model.messages import Arrival, DeadLetter, Flow, Sender, Status, Topic
+from metrotwin_services import host as hosting
+from metrotwin_services.bus.memory import MemoryBus, MemorySubscription
+from metrotwin_services.host import Host, Service
+from tests.services.messages import Source
+from tests.services.waiting import wait_for
+
+
+class Bench:
+    """A host of a service that answers each arrival, and fails on the trip `poison`."""
+
+    def __init__(self):
+        self.bus, self.built, self.heard = MemoryBus(), [], []
+        self.host = Host(Service("echo", (Topic.TRAINS,), self._listener), self.bus)
+        self._output = self.bus.subscribe(set(Topic) - {Topic.TRAINS, Topic.PLANS})
+
+    def _listener(self, plan):
+        self.built.append(plan.run)
+        self._sender = Sender("echo", plan.line, plan.run)
+        return self
+
+    def handle(self, messages):
+        if any(message.trip == "poison" for message in messages):
+            raise ZeroDivisionError("poisoned")
+        self.heard += messages
+        empty = {"supplied_kw": 0, "line_loss_kw": 0, "substations": (), "train_v": {}}
+        return [self._sender.make(Flow, message.time_s, **empty) for message in messages]
+
+    def give(self, *messages):
+        """What the host publishes in answer."""
+        for message in messages:
+            self.bus.publish(message)
+        self.host.serve(0)
+        return self._output.poll(0)
+
+    def beat(self):
+        self.host.beat()
+        return self._output.poll(0)
+
+
+@pytest.fixture
+def bench():
+    return Bench()
+
+
+def test_what_comes_before_its_plan_is_kept_for_it(bench):
+    source = Source()
+    assert bench.give(early := source.arrival()) == []
+    assert len(bench.give(source.plan())) == 1
+    assert bench.heard == [early]
+
+
+def test_repeats_of_a_message_and_of_the_plan_change_nothing(bench):
+    source = Source()
+    plan, arrival = source.plan(), source.arrival()
+    assert len(bench.give(plan, arrival, arrival)) == 1
+    assert bench.give(plan, arrival) == []
+    bench.give(source.arrival())
+    assert bench.built == [source.run]
+
+
+def test_a_new_run_replaces_the_old_whose_stragglers_are_dropped(bench):
+    old = Source()
+    new, old_plan = Source(old.line), old.plan()
+    bench.give(old_plan, old.arrival())
+    bench.give(new.plan(), new.arrival())
+    assert bench.give(old_plan, old.arrival()) == []
+    assert [answer.run for answer in bench.give(new.arrival())] == [new.run]
+    assert bench.built == [old.run, new.run]
+
+
+def test_a_finished_run_is_let_go(bench):
+    source = Source()
+    bench.give(source.plan(), source.arrival(7))
+    assert [(each.service, each.time_s) for each in bench.beat()] == [("echo", 7)]
+    bench.give(source.make(Status, 8, service="twin", state="finished"))
+    assert bench.give(source.arrival()) == bench.beat() == []
+
+
+def test_a_silent_line_is_let_go_and_taken_on_again_when_it_speaks(bench, monkeypatch):
+    source = Source()
+    bench.give(source.plan(), source.arrival())
+    monkeypatch.setattr(hosting, "SILENCE_S", -1)
+    assert bench.beat() == []
+    assert len(bench.give(source.arrival())) == 1
+    assert bench.built == [source.run] * 2
+
+
+def test_a_listener_that_fails_costs_one_batch_of_one_line(bench):
+    sick, well = Source(), Source()
+    poison = sick.make(Arrival, 0, trip="poison", station="S1", delay_s=0)
+    letter, answer = bench.give(sick.plan(), well.plan(), poison, well.arrival())
+    assert isinstance(letter, DeadLetter) and "poisoned" in letter.reason
+    assert (letter.line, answer.line) == (sick.line, well.line)
+    assert [type(each) for each in bench.give(sick.arrival())] == [Flow]
+
+
+def test_offsets_are_committed_only_once_the_answers_are_flushed(bench, monkeypatch):
+    source, calls, is_flushed = Source(), [], False
+    monkeypatch.setattr(bench.bus, "flush", lambda _: calls.append("flush") or is_flushed)
+    monkeypatch.setattr(MemorySubscription, "commit", lambda _: calls.append("commit"))
+    assert bench.give(source.plan(), source.arrival())
+    bench.beat()
+    assert calls == ["flush"]
+    is_flushed = True
+    bench.beat()
+    assert calls == ["flush", "flush", "commit"]
+
+
+def test_it_runs_until_it_is_stopped(bench):
+    source, stop = Source(), threading.Event()
+    thread = threading.Thread(target=bench.host.run, args=(stop,))
+    thread.start()
+    for message in (source.plan(), source.arrival()):
+        bench.bus.publish(message)
+    try:
+        wait_for(lambda: bench.heard, "the arrival")
+    finally:
+        stop.set()
+        thread.join()
+    assert len(bench.heard) == 1
