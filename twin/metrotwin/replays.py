@@ -75,6 +75,7 @@ def _followed(
     progress: Progress | None,
 ) -> tuple[Tracker, Run]:
     paths = [feed] if isinstance(feed, str | Path) else feed
-    reader = FeedReader(scenario, columns, date or (scenario.source and scenario.source.date))
+    timetabled_for = scenario.source.date if scenario.source else None
+    reader = FeedReader(scenario, columns, date or timetabled_for)
     with Recording(paths, reader) as recording:
         return follow(scenario, recording, recording.moments_s, date, progress)

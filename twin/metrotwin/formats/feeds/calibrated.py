@@ -16,5 +16,7 @@ _HEAD = """\
 
 def calibrated_text(scenario: Scenario, day: date) -> str:
     data = scenario.model_dump(mode="json", exclude_defaults=True)
-    style = {"default_flow_style": None, "allow_unicode": True, "sort_keys": False, "width": 100}
-    return _HEAD.format(day=day) + yaml.safe_dump(data, None, **style)
+    text = yaml.safe_dump(
+        data, default_flow_style=None, allow_unicode=True, sort_keys=False, width=100
+    )
+    return _HEAD.format(day=day) + text

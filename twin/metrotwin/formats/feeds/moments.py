@@ -2,16 +2,20 @@
 
 import re
 from collections.abc import Iterable
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from itertools import groupby
 from zoneinfo import ZoneInfo
 
-from metrotwin.model.clock import format_clock, parse_clock
+from metrotwin.model.clock import SECONDS_PER_DAY, format_clock, parse_clock
 from metrotwin.model.observation import Delivery, Fault, Item, is_moment
 
 _POSIX = re.compile(r"(?P<s>\d{9,10})(\d{3})?([.,]\d+)?")
 _DATE = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)|(\d\d?)([-/.])(\d\d?)\5(\d{4})")
-_MONTHS = 12
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_NAMED_MONTH = re.compile(rf"(\d\d?)[- ]({'|'.join(_MONTHS)})[a-z]*[- ](\d{{4}})", re.I | re.ASCII)
+_SERIAL = re.compile(r"[3-7]\d{4}([.,]\d+)?")
+"""A spreadsheet's date that has lost its format, in days."""
+_SERIAL_ORIGIN = datetime(1899, 12, 30)
 
 
 def parse_moment(text: str, zone: ZoneInfo, near_s: int | None = None) -> int:
@@ -22,7 +26,7 @@ def parse_moment(text: str, zone: ZoneInfo, near_s: int | None = None) -> int:
     if posix := _POSIX.fullmatch(text):
         moment_s = int(posix["s"])
     else:
-        moment = _date_and_time(text)
+        moment = _date_and_time(_in_figures(text))
         twice = (moment.replace(tzinfo=moment.tzinfo or zone, fold=fold) for fold in (0, 1))
         moment_s = min(
             (int(each.timestamp()) for each in twice), key=lambda s: abs(s - (near_s or 0))
@@ -33,11 +37,14 @@ def parse_moment(text: str, zone: ZoneInfo, near_s: int | None = None) -> int:
 
 
 def has_date(text: str) -> bool:
+    # Five figures with no fraction are more likely seconds since midnight than a date.
+    text = text if text.isdecimal() else _in_figures(text)
     return bool(_POSIX.fullmatch(text) or _DATE.match(text) or re.match(r"\d{8}T", text))
 
 
 def parse_date(text: str) -> date:
     """With the year first; or last, if the day cannot be taken for the month."""
+    text = _in_figures(text)
     if re.fullmatch(r"\d{8}", text):
         return date.fromisoformat(text)
     if not (found := _DATE.match(text)):
@@ -45,9 +52,19 @@ def parse_date(text: str) -> date:
     if found[1]:
         return date(int(found[1]), int(found[2]), int(found[3]))
     day, month = int(found[4]), int(found[6])
-    if found[5] != "." and day != month and max(day, month) <= _MONTHS:
+    if found[5] != "." and day != month and max(day, month) <= len(_MONTHS):
         raise ValueError(f"{found[0]!r} could be day or month first; write it as YYYY-MM-DD")
-    return date(int(found[7]), *((day, month) if month > _MONTHS else (month, day)))
+    return date(int(found[7]), *((day, month) if month > len(_MONTHS) else (month, day)))
+
+
+def _in_figures(text: str) -> str:
+    if _SERIAL.fullmatch(text):
+        since_s = round(float(text.replace(",", ".")) * SECONDS_PER_DAY)
+        return (_SERIAL_ORIGIN + timedelta(seconds=since_s)).isoformat()
+    if named := _NAMED_MONTH.match(text):
+        month = _MONTHS.index(named[2].lower()) + 1
+        return f"{named[3]}-{month}-{named[1]}{text[named.end() :]}"
+    return text
 
 
 def _date_and_time(text: str) -> datetime:

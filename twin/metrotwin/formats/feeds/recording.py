@@ -20,7 +20,10 @@ class _File(NamedTuple):
 
 
 class Recording:
-    """Its deliveries in order of time, faults first. Snapshots are not kept in memory."""
+    """Its deliveries in order of time, faults first. Snapshots are not kept in memory.
+
+    Among usable files, a bad one is only counted.
+    """
 
     def __init__(self, paths: Sequence[str | Path], reader: FeedReader):
         self._reader = reader
@@ -29,6 +32,9 @@ class Recording:
         with ExitStack() as self._open:
             for path in paths:
                 self._add(Path(path))
+            if not self._entries:
+                nothing = f"{', '.join(map(str, paths)) or 'the feed'}: holds no reports"
+                raise InputError(self._faults[0].detail if self._faults else nothing)
             self._open = self._open.pop_all()
         self._entries.sort(key=lambda entry: entry[0])
 
@@ -50,19 +56,15 @@ class Recording:
             yield from self._read(entry) if isinstance(entry, _File) else [entry]
 
     def _add(self, path: Path) -> None:
-        """A path with nothing usable is an error. Among usable files, a bad one is counted."""
-        known_entries, known_faults = len(self._entries), len(self._faults)
+        if not path.exists():
+            raise InputError("no such file or folder", path)
         for file in self._files(path):
-            deliveries = self._read(file)
-            for delivery in deliveries:
+            for delivery in self._read(file):
                 if delivery.made_s is None:
                     self._faults += [item for item in delivery.items if isinstance(item, Fault)]
                 else:
                     is_snapshot = not isinstance(delivery.items, list)
                     self._entries.append((delivery.made_s, file if is_snapshot else delivery))
-        if len(self._entries) == known_entries:
-            faults = self._faults[known_faults:]
-            raise InputError(faults[0].detail if faults else f"{path}: holds no reports")
 
     def _read(self, file: _File) -> list[Delivery]:
         try:

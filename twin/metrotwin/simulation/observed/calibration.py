@@ -77,7 +77,7 @@ def _moved_s(
     Enough is moved to make nine sections in ten drivable.
     """
     short_s = sorted(fastest_s[ends] - median(each) for ends, each in runs_s.items()) or [0]
-    spare_s = min(map(median, dwells_s.values())) - LEAST_DWELL_S
+    spare_s = min(median(each) for each in dwells_s.values()) - LEAST_DWELL_S
     return max(0, int(min(short_s[math.ceil(0.9 * len(short_s)) - 1], spare_s)))
 
 

@@ -102,7 +102,7 @@ class Matcher:
 
     def by_id(self, report: Observation) -> Match | None:
         trip = self._timetable.by_id.get(report.trip)
-        return trip and Match(trip, "id")
+        return Match(trip, "id") if trip else None
 
     def loosely(self, report: Observation, clues: Clues, taken: Container[str]) -> Match | None:
         """Only a likeness of ids may lead to a trip that another of the feed's has `taken`."""

@@ -112,7 +112,7 @@ def _services_run(
     for journey in journeys.values():
         if (trip := as_driven(journey)) and trip.start_s < MAX_TIME_S - MAX_TRIP_S:
             patterns[trip.stations].append((journey, trip))
-    services = []
+    services: list[Service] = []
     for stops, made in patterns.items():
         legs, (journey, first) = list(pairwise(stops)), made[0]
         usual_s = [journey.pattern.step_s(2 * journey.stop_of[stop] + 1) for stop in stops[:-1]]
