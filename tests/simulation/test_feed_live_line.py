@@ -96,6 +96,12 @@ def test_the_twin_tracks_the_trains_advice_goes_out_and_its_saving_is_only_a_pot
     assert "saving" not in line.finish().summary
 
 
+def test_no_potential_is_given_for_a_timetable_that_few_of_the_trains_keep():
+    extra = [event("departure", s, f"x{s}", "S2", track="up") for s in (10, 20)]
+    heard = play(opened(), SEVEN + 610, [event("departure", 0, station="S0"), *extra])
+    assert of(Power, heard)[-1].potential is None
+
+
 def test_meter_readings_come_back_as_residuals_from_the_powerflow_service():
     line, day = opened(), real_day()
     meter = {"type": "meter", "time": SEVEN_S + 600, "period_s": 300, "energy_kwh": 99}

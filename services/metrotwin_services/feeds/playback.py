@@ -8,12 +8,14 @@ from contextlib import closing
 from metrotwin.formats.feeds.recording import Recording
 from metrotwin.model.scenario import Scenario
 from metrotwin.model.service_day import Calendar
-from metrotwin.simulation.observed.line import SETTLE_S
 from metrotwin_services.bus.interface import Bus
 from metrotwin_services.feeds.follower import Follower
 from metrotwin_services.feeds.routes import advice_routes
 from metrotwin_services.host import POLL_S
 from metrotwin_services.twin import CATCH_UP_S
+
+LOOK_BACK_S = 900
+"""Reports this long before the opening tell which trains are on the line."""
 
 
 class Playback:
@@ -43,7 +45,7 @@ class Playback:
                         return
                 if made_s >= self._opens_s:
                     follower.line.take(delivery)
-                elif made_s >= self._opens_s - SETTLE_S:  # to know the trains on the line
+                elif made_s >= self._opens_s - LOOK_BACK_S:
                     follower.line.tracker.take(delivery)
             while self._step(stop) and (follower.left_s or not follower.line.is_stale):
                 pass

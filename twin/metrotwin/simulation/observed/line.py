@@ -212,7 +212,8 @@ class ObservedLine:
             self._pair, self._may_pair = None, False
 
     def _potential(self, observed: Energy) -> Potential | None:
-        if self._pair is None or self._pair.span_s < POTENTIAL_AFTER_S:
+        """None while the feed fits the timetable poorly: the simulations are of that timetable."""
+        if not self._pair or self._pair.span_s < POTENTIAL_AFTER_S or self.tracker.tally.warning:
             return None
         percent = self._pair.percent
         return Potential(percent=percent, energy_kwh=observed.net * percent / 100)
