@@ -3,8 +3,9 @@
 import re
 import shutil
 import socket
+import sqlite3
 import time
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -13,15 +14,17 @@ from playwright.sync_api import expect, sync_playwright
 
 import metrotwin
 from metrotwin.model.clock import format_clock
+from metrotwin.planning.rescheduler import Rescheduler
+from metrotwin.simulation.advised import AdvisedLine
 from metrotwin_services.bus.memory import MemoryBus
 from tests.benchmarks.tables import markdown_table
-from tests.dashboard.served import PATIENCE_S, live_lines, live_process, running, served
+from tests.dashboard.served import PATIENCE_S, live_process, running, served
 
 VIEWERS = 20
 FLAT_OUT = 10_000
-SPANS_S = {60: 1200, FLAT_OUT: 3600}
+SPANS_S = {10: 150, 60: 900, FLAT_OUT: 2400}
 """Simulated seconds that are timed, by the speed asked for."""
-WARM_UP_S = 60
+WARM_UP_S = 40
 HOURS = (7, 9, 13, 18, 22)
 VIEWS = ("state", "diagram", "log", "power")
 
@@ -106,33 +109,41 @@ def pace(folder, speed, watchers):
 
 
 def day(folder):
-    """One page stays open throughout. The line is paused for each measurement."""
+    """One page stays open while a twin and its rescheduler run through the day, flat out."""
     scenario = metrotwin.read_scenario("yizhuang")
-    scenario = scenario.model_copy(update={"live_start": scenario.timetable.start_s})
-    bus, history = MemoryBus(), folder / "day.sqlite"
-    with ExitStack() as stack:
-        url = stack.enter_context(served(bus, history_path=history))
-        api = stack.enter_context(client(url))
-        playwright = stack.enter_context(sync_playwright())
-        page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
-        stack.enter_context(live_lines(bus, scenario, speed=FLAT_OUT))
+    line = AdvisedLine(scenario, scenario.timetable, 1, "day")
+    rescheduler, bus, history = Rescheduler(line.plan), MemoryBus(), folder / "day.sqlite"
+    with served(bus, history_path=history) as url, client(url) as api, sync_playwright() as driver:
+        page = driver.chromium.launch(executable_path=shutil.which("chromium")).new_page()
         page.emulate_media(reduced_motion="reduce")
         page.goto(url)
         tools = page.context.new_cdp_session(page)
+        bus.publish(line.plan)
         for hour in HOURS:
-            reading_at(api, 3600 * hour)
-            api.post("/api/commands", json={"action": "pause"}).raise_for_status()
-            expect(page.locator("#paused")).to_be_visible(timeout=1000 * PATIENCE_S)
+            while line.time_s <= 3600 * hour:
+                advices = rescheduler.handle(messages := line.step())
+                for advice in advices:
+                    line.receive(advice)
+                for message in (*messages, *advices):
+                    bus.publish(message)
+            clock = format_clock(3600 * hour)
+            expect(page.locator("#clock")).to_have_text(clock, timeout=1000 * PATIENCE_S)
+            page.wait_for_timeout(2500)  # every panel is redrawn within this
             tools.send("HeapProfiler.collectGarbage")
-            heap_mb = tools.send("Runtime.getHeapUsage")["usedSize"] / 1e6
             yield (
-                format_clock(api.get("/api/state").json()["time_s"])[:5],
+                clock[:5],
                 *(kilobytes(len(api.get(f"/api/{view}").content)) for view in VIEWS),
                 f"{page.locator('*').count():,}",
-                f"{heap_mb:.1f}",
-                kilobytes(history.stat().st_size),
+                f"{tools.send('Runtime.getHeapUsage')['usedSize'] / 1e6:.1f}",
+                kilobytes(history_bytes(history)),
             )
-            api.post("/api/commands", json={"action": "resume"}).raise_for_status()
+
+
+def history_bytes(path):
+    """With the pages that are still in the write-ahead log."""
+    query = "SELECT page_count * page_size FROM pragma_page_count, pragma_page_size"
+    with closing(sqlite3.connect(path)) as db:
+        return db.execute(query).fetchone()[0]
 
 
 def kilobytes(size_bytes):

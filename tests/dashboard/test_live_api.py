@@ -75,6 +75,18 @@ def test_the_power_curve_adds_up_to_the_ledger_though_messages_are_lost():
     assert kwh == pytest.approx(sum(room.line.twin.metering.supplied_kw) / 3600, abs=0.01)
 
 
+def test_a_real_lines_power_does_not_jump_when_its_totals_are_corrected():
+    room, scenario = Room(), small_line()
+    feed = Sender("feed", scenario.name, "day")
+    about = {"mode": "observed", "scenario": scenario, "timetable": scenario.timetable}
+    room.hear(feed.make(Plan, SEVEN_S, **about))
+    for second in range(30):
+        energy = {"supplied": 0 if second < 25 else 50}
+        totals = {"supplied_kw": 100 * second, "energy_kwh": energy, "punctuality": {}}
+        room.hear(feed.make(Power, SEVEN_S + second, totals=totals))
+    assert room.get("power")["supplied_kw"] == [450, 1450, 2450]
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_repeats_and_disorder_change_nothing(seed):
     orderly = Room().open()

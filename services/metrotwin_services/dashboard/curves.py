@@ -40,12 +40,14 @@ def power_curve(history: History, run: PastRun | None, span_s: int | None = None
 def periods(history: History, run: PastRun, from_s: int, step_s: int) -> Iterator[Period]:
     samples = history.samples(run.id, from_s, step_s)
     if from_s <= run.start_s:
-        samples.insert(0, Sample(run.start_s - 1, 0.0, 0.0, 0.0))
+        samples.insert(0, Sample(run.start_s - 1, 0.0, 0.0, 0.0, 0.0))
     for before, after in pairwise(samples):
         if (hours := (after.time_s - before.time_s) / SECONDS_PER_HOUR) <= 0:
             continue
         shadow_kw = None
         if after.shadow_supplied_kwh is not None and before.shadow_supplied_kwh is not None:
             shadow_kw = round((after.shadow_supplied_kwh - before.shadow_supplied_kwh) / hours, 1)
-        supplied_kw = round((after.supplied_kwh - before.supplied_kwh) / hours, 1)
-        yield Period(after.time_s + 1, supplied_kw, shadow_kw, after)
+        supplied_kw = (after.supplied_kwh - before.supplied_kwh) / hours
+        if run.mode == "observed":  # late reports make its totals stand still and then jump
+            supplied_kw = after.mean_kw
+        yield Period(after.time_s + 1, round(supplied_kw, 1), shadow_kw, after)

@@ -25,7 +25,7 @@ CREATE TABLE IF NOT EXISTS runs (
 );
 CREATE TABLE IF NOT EXISTS samples (
     run_id INTEGER REFERENCES runs ON DELETE CASCADE, period INTEGER, time_s INTEGER NOT NULL,
-    supplied_kwh REAL NOT NULL, shadow_supplied_kwh REAL, saved_kwh REAL,
+    supplied_kwh REAL NOT NULL, shadow_supplied_kwh REAL, saved_kwh REAL, mean_kw REAL NOT NULL,
     PRIMARY KEY (run_id, period)
 ) WITHOUT ROWID;
 CREATE TABLE IF NOT EXISTS entries (
@@ -42,9 +42,10 @@ _SAVE_RUN = """
 UPDATE runs SET updated = ?, end_s = ?, summary = ? WHERE line = ? AND run = ? AND end_s < ?
 """
 _SAVE_SAMPLE = """
-INSERT INTO samples VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT (run_id, period) DO UPDATE
+INSERT INTO samples VALUES (?, ?, ?, ?, ?, ?, ?) ON CONFLICT (run_id, period) DO UPDATE
 SET time_s = excluded.time_s, supplied_kwh = excluded.supplied_kwh,
-    shadow_supplied_kwh = excluded.shadow_supplied_kwh, saved_kwh = excluded.saved_kwh
+    shadow_supplied_kwh = excluded.shadow_supplied_kwh, saved_kwh = excluded.saved_kwh,
+    mean_kw = excluded.mean_kw
 WHERE excluded.time_s > time_s
 """
 _SAVE_ENTRY = """
@@ -60,6 +61,8 @@ class Sample(NamedTuple):
     supplied_kwh: float
     shadow_supplied_kwh: float | None
     saved_kwh: float | None
+    mean_kw: float
+    """Of the seconds heard of in the period that ends then."""
 
 
 class News(NamedTuple):
@@ -123,7 +126,7 @@ class History:
     def samples(self, run_id: int, from_s: int, step_s: int) -> list[Sample]:
         """The last of each step, which is a multiple of `SAMPLE_S`."""
         query = """
-        SELECT max(time_s), supplied_kwh, shadow_supplied_kwh, saved_kwh FROM samples
+        SELECT max(time_s), supplied_kwh, shadow_supplied_kwh, saved_kwh, avg(mean_kw) FROM samples
         WHERE run_id = ? AND period >= ? GROUP BY period / ? ORDER BY 1
         """
         with self._transaction() as db:

@@ -57,7 +57,7 @@ def history_routes(history: History) -> APIRouter:
         saved = "potential_saving_kwh" if run.mode == "observed" else "saved_kwh"
         totals = ("supplied_kwh", "shadow_supplied_kwh", saved)
         rows = (
-            (end_s, format_clock(end_s), supplied_kw, shadow_kw, *sample[1:])
+            (end_s, format_clock(end_s), supplied_kw, shadow_kw, *sample[1:4])
             for end_s, supplied_kw, shadow_kw, sample in periods(
                 history, run, run.start_s, SAMPLE_S
             )

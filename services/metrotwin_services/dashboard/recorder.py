@@ -44,7 +44,7 @@ class Recorder:
 def _news(watch: RunWatch, now: datetime) -> News | None:
     if (power := watch.power) is None:
         return None
-    samples = [_sample(watch, each) for each in watch.take_unsaved()]
+    samples = [_sample(watch, *each) for each in watch.take_unsaved()]
     entries = watch.logbook.take_unsaved()
     if not (samples or entries):
         return None
@@ -63,11 +63,12 @@ def _news(watch: RunWatch, now: datetime) -> News | None:
     return News(run, samples, entries)
 
 
-def _sample(watch: RunWatch, power: Power) -> Sample:
+def _sample(watch: RunWatch, power: Power, mean_kw: float) -> Sample:
     saving = views.saving(watch, power)
     return Sample(
         time_s=power.time_s,
         supplied_kwh=power.totals.energy_kwh.supplied,
         shadow_supplied_kwh=power.shadow.energy_kwh.supplied if power.shadow else None,
         saved_kwh=saving.energy_kwh if saving else None,
+        mean_kw=mean_kw,
     )

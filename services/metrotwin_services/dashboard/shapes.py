@@ -154,7 +154,10 @@ class Diagram(Model):
 
 
 class PowerCurve(Model):
-    """Means between successive readings of the totals, so that a lost message loses no energy."""
+    """Means between successive readings of the totals, so that a lost message loses no energy.
+
+    A real line's totals are corrected by late reports, so its power is as it was known at the time.
+    """
 
     step_s: int
     time_s: list[int]

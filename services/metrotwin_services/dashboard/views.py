@@ -123,7 +123,7 @@ def substations(watch: RunWatch) -> list[LiveSubstation]:
             in_service=site.in_service,
             voltage_v=site.voltage_v,
             power_kw=site.power_kw,
-            mean_kw=round(load.sum_kw / load.seconds, 1),
+            mean_kw=round(load.mean_kw, 1),
             peak_kw=load.peak_kw,
             forecast_peak_kw=forecast_kw.get(site.id),
             meter_residual_kwh=residuals_kwh.get(site.id),

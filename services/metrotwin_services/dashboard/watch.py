@@ -23,6 +23,7 @@ from metrotwin.model.messages import (
     TrainState,
 )
 from metrotwin_services.dashboard.logbook import Logbook
+from metrotwin_services.dashboard.recent import remember
 from metrotwin_services.dashboard.shapes import Progress
 from metrotwin_services.dashboard.targets import Targets
 from metrotwin_services.dashboard.trails import Trails
@@ -43,7 +44,7 @@ class Heartbeat(NamedTuple):
 
 @dataclass
 class Load:
-    """A substation's power over the seconds that were heard of."""
+    """A power over the seconds that were heard of."""
 
     seconds: int = 0
     sum_kw: float = 0.0
@@ -53,6 +54,10 @@ class Load:
         self.seconds += 1
         self.sum_kw += power_kw
         self.peak_kw = max(self.peak_kw, power_kw)
+
+    @property
+    def mean_kw(self) -> float:
+        return self.sum_kw / self.seconds
 
 
 class RunWatch:
@@ -75,6 +80,8 @@ class RunWatch:
         self.loads = {site.id: Load() for site in sites}
         self.train_extremes_v: deque[tuple[float, float]] = deque(maxlen=EXTREMES_S)
         self._unsaved: dict[int, Power] = {}
+        self._supplied: dict[int, Load] = {}
+        """By period."""
 
     def add(self, message: Message, now_s: float) -> None:
         match message:
@@ -112,6 +119,8 @@ class RunWatch:
         period = power.time_s // SAMPLE_S
         if _is_later(power, self._unsaved.get(period)):
             self._unsaved[period] = power
+            supplied = remember(self._supplied, period, self._supplied.get(period, Load()))
+            supplied.add(power.totals.supplied_kw)
         if _is_later(power, self.power):
             self.power = power
             self._advance(power, now_s)
@@ -159,10 +168,14 @@ class RunWatch:
         state = self.driver.state if self.driver else "running"
         return "silent" if state != "finished" and now_s - self.heard_at_s > SILENT_S else state
 
-    def take_unsaved(self) -> list[Power]:
-        """The newest totals of each period that was heard of since the last call."""
+    def take_unsaved(self) -> list[tuple[Power, float]]:
+        """The newest totals and the mean power of each period heard of since the last call."""
         powers, self._unsaved = self._unsaved, {}
-        return list(powers.values())
+        return [
+            (power, self._supplied[period].mean_kw)
+            for period, power in powers.items()
+            if period in self._supplied
+        ]
 
 
 def _is_later(message: Message, known: Message | None) -> bool:

@@ -10,7 +10,7 @@ function tile(label, value, note, kind = "") {
   return html("div", { class: `tile ${kind}` }, html("dt", {}, label), parts);
 }
 
-function savingTile({ mode, saving, start_s }, layout) {
+function savingTile({ mode, saving, start_s, totals }, layout) {
   const isReal = mode === "observed";
   const label = isReal ? "Potential saving, not achieved" : "Energy saved against the shadow line";
   const kind = isReal ? "hero potential" : saving?.energy_kwh > 0 ? "hero gain" : "hero";
@@ -24,7 +24,8 @@ function savingTile({ mode, saving, start_s }, layout) {
     saving.co2_kg !== null && quantity(number(saving.co2_kg), "kg CO₂"),
   ];
   const isAssumed = layout.assumed.some((key) => key.split(".")[0] === "tariff");
-  const source = isReal ? "Simulated with the dwells observed" : "Simulated: the same line without advice";
+  const method = totals.energy_kwh.stored ? "Simulated, net of stored energy" : "Simulated: the same line without advice";
+  const source = isReal ? "Simulated with the dwells observed" : method;
   return tile(label, values, `${source}, since ${shortClock(start_s)}${isAssumed ? "; tariff assumed" : ""}`, kind);
 }
 

@@ -33,21 +33,22 @@ function slantedNames(places, width) {
 /** Gives the drawing's parts, its height, and `trackY(track, x)`. */
 export function stationsOn(layout, scale) {
   const { stations } = layout;
-  const places = stations.map(({ name, position_m }) => ({ name, x: scale.x(position_m) }));
+  const places = stations.map((station) => ({ ...station, x: scale.x(station.position_m) }));
   const { height, labels } =
     levelNames(places, 1, scale.width) ?? levelNames(places, 2, scale.width) ?? slantedNames(places, scale.width);
   const room = LABEL_ROOM + (stations.some((station) => station.overtaking_tracks) ? LOOP_GAP : 0);
   const [upY, downY] = [height + room + 6, height + room + 6 + TRACK_GAP];
   const rails = railsOn(layout, scale, (upY + downY) / 2);
   const heading = (text, y) => svg("text", { class: "small", x: 16, y: y + 4 }, text);
-  const marks = places.map(({ name, x }, index) => {
+  const marks = places.map(({ name, x, overtaking_tracks }, index) => {
     const [at, text] = labels[index];
+    const reach = 6 + (overtaking_tracks ? LOOP_GAP : 0);
     return svg(
       "g",
       { class: "station" },
       svg("title", {}, name),
       svg("path", { class: "grid", d: `M${x} ${(at.y ?? height) + 5}V${upY}` }),
-      svg("rect", { class: "platform", x: x - 4, y: upY - 6, width: 8, height: TRACK_GAP + 12, rx: 4 }),
+      svg("rect", { class: "platform", x: x - 4, y: upY - reach, width: 8, height: TRACK_GAP + 2 * reach, rx: 4 }),
       svg("text", { class: "strong halo", ...at }, text),
     );
   });
