@@ -37,21 +37,22 @@ def single_runs():
 def step_two():
     surfaces, windows, printed_s = down_line()
     gap_s = abs(allocated_s(surfaces, windows) - printed_s).max()
-    return f"Step 2 on Table II's down line gives Table III's running times within {gap_s:.2f} s."
+    return f"Step 2 on Table II's down line gives Table III's running times within {gap_s:.3f} s."
 
 
 def speed(scenario):
     """Each direction at its lightest load, as in the paper. Nothing of it is cached yet."""
-    started, bounds = time.perf_counter(), Bounds(scenario)
+    started, cpu_started, bounds = time.perf_counter(), time.process_time(), Bounds(scenario)
     trips = [trips[0] for trips in kinds_of_trip(bounds)[-2:]]
     assert {trip.track for trip in trips} == {"up", "down"}
     planner = TripPlanner(line_efficiency(bounds, trips[0]))
     for trip in trips:
         plan_trip(planner, bounds, trip)
     return (
-        f"Both directions take {time.perf_counter() - started:.1f} s on one core, with the "
-        f"sampling, the fits and all the comparisons. The paper reports {PAPER_S} s on its own "
-        "machine, without the sampling."
+        f"Both directions take {time.process_time() - cpu_started:.1f} s of one core "
+        f"({time.perf_counter() - started:.1f} s by the clock), with the sampling, the fits and "
+        f"all the comparisons. The paper reports {PAPER_S} s on its own machine, without the "
+        "sampling."
     )
 
 
@@ -71,7 +72,8 @@ def against_the_paper(summary):
     fits = sum(len(plan["sections"]) for plan in summary["plans"])
     return (
         f"{markdown_table(header, rows)}\n\nThe worst of the {fits} fits has R² = "
-        f"{summary['min_r_squared']:.4f}. The line's efficiency is {summary['line_efficiency']:.3f}."
+        f"{summary['min_r_squared']:.4f}. "
+        f"The line's efficiency is {summary['line_efficiency']:.3f}."
     )
 
 
