@@ -61,7 +61,7 @@ groups:
           summary: "{{ $labels.service }} has stopped serving {{ $labels.line }}."
 
       - alert: MetrotwinProcessDown
-        expr: up{job="metrotwin"} == 0
+        expr: up{job="metrotwin"} == 0 unless on (job, role) up{role="source"} == 1
         for: 1m
         labels: {severity: critical}
         annotations:

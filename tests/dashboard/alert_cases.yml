@@ -109,6 +109,8 @@ tests:
     input_series:
       - {series: 'up{job="metrotwin", instance="bad"}', values: 0x4}
       - {series: 'up{job="metrotwin", instance="well"}', values: 1x4}
+      - {series: 'up{job="metrotwin", instance="twin", role="source"}', values: 0x4}
+      - {series: 'up{job="metrotwin", instance="feed", role="source"}', values: 1x4}
       - {series: 'up{job="another", instance="theirs"}', values: 0x4}
       - {series: 'metrotwin_bus_connected{instance="bad"}', values: 0x4}
       - {series: 'metrotwin_bus_connected{instance="well"}', values: 1 1 1 1 0}

@@ -87,7 +87,7 @@ def _readings(watch: RunWatch, now_s: float) -> Iterator[_Reading]:
     yield _Reading("line_running", progress == "running")
     yield _Reading("line_finished", progress == "finished")
     yield _Reading("line_clock_seconds", watch.time_s)
-    yield _Reading("line_optimizer_on", watch.driver and watch.driver.optimizer_on)
+    yield _Reading("line_optimizer_on", watch.driver.optimizer_on if watch.driver else None)
     phases = Counter(train.phase for train in watch.trains)
     yield from (_Reading("line_trains", phases[each], {"phase": each}) for each in _PHASES)
     yield from _energy(watch)

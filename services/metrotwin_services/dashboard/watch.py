@@ -158,7 +158,7 @@ class RunWatch:
 
     @property
     def feed(self) -> FeedStatus | None:
-        return self.driver and self.driver.feed
+        return self.driver.feed if self.driver else None
 
     @property
     def trains(self) -> Sequence[TrainState]:
