@@ -5,7 +5,9 @@ import os
 import tempfile
 import time
 from contextlib import closing, contextmanager
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from kafka import TopicPartition
@@ -26,8 +28,8 @@ from tests.services.messages import line_name
 from tests.services.waiting import wait_for
 
 SEEDS, SPEED, SAVING_S = (1, 2, 3), 10, 1800
-LINES, WARM_UP_S, MEASURED_S = 30, 60, 120
-DAY_SPEED = 250
+LINES, IDLE_S, WARM_UP_S, MEASURED_S = 30, 10, 60, 120
+DAY_SPEED, DAY_SHARES = 250, (0.25, 0.5, 0.75, 0.98)
 CITY_LINES = (10, 30, 100)
 OTHERS = (*LISTENERS, "dashboard")
 
@@ -126,10 +128,19 @@ def latencies_ms(heard):
     ]
 
 
-def usage(processes):
-    """CPU seconds and resident MB, by service."""
-    return {
-        name: (each.metric("process_cpu_seconds_total"), memory_mb(each))
+class Usage(NamedTuple):
+    cores: float = 0.0
+    mb: float = 0.0
+
+
+def measured(processes, work):
+    """The work's result, and what each process used meanwhile."""
+    cpu = "process_cpu_seconds_total"
+    before_s = {name: each.metric(cpu) for name, each in processes.items()}
+    started_s, result = time.monotonic(), work()
+    elapsed_s = time.monotonic() - started_s
+    return result, {
+        name: Usage((each.metric(cpu) - before_s[name]) / elapsed_s, memory_mb(each))
         for name, each in processes.items()
     }
 
@@ -142,20 +153,18 @@ def many_lines():
     with running_fleet() as fleet:
         processes = dict(zip(OTHERS, fleet.ensure(*OTHERS), strict=True))
         warm_up(fleet)
-        idle = usage(processes)
+        idle = measured(processes, partial(time.sleep, IDLE_S))[1]
         # No two lines have the same train, so that none reuses another's speed profiles.
         files = [yizhuang(fleet, line_name(), k / 10, 7 * k) for k in range(LINES)]
         twin = processes["twin"] = fleet.start("twin", *files, "--speed", 1)
         wait_for(twin.is_ready, "the twin")
         time.sleep(WARM_UP_S)
         slip_s = twin.metric("metrotwin_twin_slip_seconds_total")
-        before, started_s = usage(processes), time.monotonic()
-        heard = listen(fleet.broker, MEASURED_S)
-        after, elapsed_s = usage(processes), time.monotonic() - started_s
+        heard, busy = measured(processes, partial(listen, fleet.broker, MEASURED_S))
         slip_s = twin.metric("metrotwin_twin_slip_seconds_total") - slip_s
         shed = sum(each.metric("metrotwin_messages_shed_total") for each in processes.values())
-    cores = {name: (after[name][0] - before[name][0]) / elapsed_s for name in after}
     latencies = latencies_ms(heard)
+    assert latencies, "no advice came in time to be measured; is the machine busy?"
     first, _, last = (np.median(part) for part in np.array_split(latencies, 3))
     median, worst_percent = np.percentile(latencies, [50, 99])
     kb_per_s = sum(len(record.value) for _, record in heard) / MEASURED_S / 1000
@@ -168,28 +177,28 @@ def many_lines():
         ["Real time that the twin gave up", f"{slip_s:.1f} s"],
         ["Messages shed", f"{shed:.0f}"],
     ]
-    rows = [[name, f"{cores[name]:.2f}", f"{after[name][1]:.0f} MB"] for name in after]
+    rows = [[name, f"{each.cores:.2f}", f"{each.mb:.0f} MB"] for name, each in busy.items()]
     tables = (
         markdown_table([f"{LINES} lines, {os.cpu_count()} cores", "Measured"], figures),
         markdown_table(["Service", "Cores used", "Memory"], rows),
     )
-    return "\n\n".join(tables), sizing(cores, idle, after, kb_per_s)
+    return "\n\n".join(tables), sizing(idle, busy, kb_per_s)
 
 
-def sizing(cores, idle, busy, kb_per_s):
-    """In proportion to the lines, which overstates a large network and understates a small one."""
-    base_mb = sum(memory for _, memory in idle.values())
-    lines_mb = sum(memory for _, memory in busy.values()) - base_mb
-    rows = [
-        [
-            count,
-            f"{2 * sum(cores.values()) * count / LINES:.1f}",
-            int(np.ceil(2 * cores["rescheduler"] * count / LINES)),
-            f"{(base_mb + lines_mb * count / LINES) / 1024:.1f} GB",
-            f"{kb_per_s * count / LINES * 6 * 3600 / 1e6:.1f} GB",
-        ]
-        for count in CITY_LINES
-    ]
+def sizing(idle, busy, kb_per_s):
+    """What each service uses with no line, and the rest in proportion to the lines."""
+    rows = []
+    for count in CITY_LINES:
+        share, needs = count / LINES, {}
+        for name, used in busy.items():
+            base = np.array(idle.get(name, Usage()))
+            needs[name] = Usage(*(base + share * np.maximum(used - base, 0)))
+        cores, mb = np.sum(list(needs.values()), axis=0)
+        copies = int(np.ceil(2 * needs["rescheduler"].cores))
+        stored_gb = kb_per_s * share * 6 * 3600 / 1e6
+        rows.append(
+            [count, f"{2 * cores:.1f}", copies, f"{mb / 1024:.1f} GB", f"{stored_gb:.1f} GB"]
+        )
     header = ["Lines", "Cores, half idle", "Reschedulers", "Memory", "Six hours of messages"]
     return markdown_table(header, rows)
 
@@ -197,7 +206,7 @@ def sizing(cores, idle, busy, kb_per_s):
 def whole_day():
     timetable = (scenario := metrotwin.read_scenario()).timetable
     day_s = timetable.end_s - timetable.start_s
-    marks_s = [day_s * share for share in (0.25, 0.5, 0.75, 0.98)]
+    marks_s = [day_s * share for share in DAY_SHARES]
     with running_fleet() as fleet:
         processes = dict(zip(OTHERS, fleet.ensure(*OTHERS), strict=True))
         file = yizhuang(fleet, line_name(), later_s=timetable.start_s - scenario.live_start)

@@ -3,7 +3,7 @@
 import time
 from collections import defaultdict
 
-PATIENCE_S = 60
+PATIENCE_S = 180
 """A service that starts with an empty cache compiles its kernels first."""
 
 

@@ -15,6 +15,10 @@ from metrotwin_services.bus.kafka.records import CONSUMER_CONFIG, Decoder, Paced
 _REMEMBERED_PLANS = 5000
 
 
+class _UnhurriedConsumer(PacedConsumer):
+    fetch_every_s = 0.5
+
+
 class PlanReader:
     def __init__(self, link: Link, decoder: Decoder, deliver: Callable[[Message], None]):
         self._link, self._decoder, self._deliver = link, decoder, deliver
@@ -31,7 +35,7 @@ class PlanReader:
         self._thread.join(CLOSE_S)
 
     def _read(self, epoch: int) -> None:
-        with self._link.open_client(PacedConsumer, **CONSUMER_CONFIG) as consumer:
+        with self._link.open_client(_UnhurriedConsumer, **CONSUMER_CONFIG) as consumer:
             numbers = consumer.partitions_for_topic(Topic.PLANS.value)
             if not numbers:
                 raise LookupError(f"the broker does not know {Topic.PLANS} yet")

@@ -16,7 +16,6 @@ from metrotwin_services.bus.dead_letters import dead_letter
 from metrotwin_services.bus.kafka.topics import MAX_MESSAGE_BYTES
 
 POLL_MS = 200
-FETCH_EVERY_S = 0.04
 CONSUMER_CONFIG: dict[str, Any] = {
     "enable_auto_commit": False,
     "auto_offset_reset": "earliest",
@@ -32,6 +31,7 @@ class PacedConsumer(KafkaConsumer):
     Otherwise a busy topic, or a broker that answers an empty fetch at once, takes a whole core.
     """
 
+    fetch_every_s = 0.05
     _fetch_due_s = 0.0
 
     def _poll_once(self, timer: Timer, *arguments: Any, **options: Any) -> Any:
@@ -40,7 +40,7 @@ class PacedConsumer(KafkaConsumer):
         records = super()._poll_once(timer, *arguments, **options)
         # A time-out may leave a join under way, which the client starts again if it ends unseen.
         if not timer.expired:
-            self._fetch_due_s = started_s + FETCH_EVERY_S
+            self._fetch_due_s = started_s + self.fetch_every_s
         return records
 
 
