@@ -103,8 +103,9 @@ def _warnings(tracker: Tracker, feed: dict[str, Any], span_s: int) -> list[str]:
     if feed["runs_too_quick"] > ODD_SHARE_TOO_QUICK * feed["timed_runs"]:
         warnings.append(
             f"{feed['runs_too_quick']:,} of {feed['timed_runs']:,} timed runs were quicker than "
-            "the scenario's train can be, and are counted flat out, so the energy may be too high. "
-            "Check the train and the distances, and whether the feed's stops include braking."
+            "the scenario's train can be, and are counted flat out, so the energy and any "
+            "potential may be too high. Check the train and the distances, and whether the feed's "
+            "stops include braking."
         )
     return [warning for warning in warnings if warning]
 
