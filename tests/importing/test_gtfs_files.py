@@ -45,6 +45,7 @@ def reordered(text):
         each_file(lambda text: re.sub(r"[^,\r\n]+", r'"\g<0>"', text)),
         each_file(lambda text: text.replace(",", ";").replace(";07:", ";7:")),
         each_file(reordered),
+        CLEAN | {"calendar.txt": re.sub(r",\d+", r"\g<0>.0", CLEAN["calendar.txt"])},
     ],
 )
 def test_every_way_of_packing_gives_the_clean_result(tmp_path, files):
@@ -72,6 +73,7 @@ def test_a_folder_and_a_streamed_file_give_the_same(tmp_path, monkeypatch):
         ("stop_times.txt", "stop_id", "halt", "line 1: has no column 'stop_id'"),
         ("stops.txt", "0.0000000", "95", "stops.txt: line 2, stop_lat: .* not on the globe"),
         ("calendar.txt", "20251231", "20251331", "line 2, end_date: '20251331' is not a date"),
+        ("calendar.txt", "WK,1", "WK,yes", "line 2, monday: must be 1 or 0, not 'yes'"),
         ("calendar.txt", "WK", "other", "neither calendar.txt nor calendar_dates.txt"),
     ],
 )
@@ -102,6 +104,12 @@ def test_a_zip_that_understates_a_size_is_not_unpacked_past_it(tmp_path):
         packed.getinfo("routes.txt").file_size = 100
     with pytest.raises(InputError, match="is damaged"):
         gtfs_routes(tmp_path / "feed.zip")
+
+
+def test_what_is_kept_of_a_file_is_bounded(tmp_path, monkeypatch):
+    monkeypatch.setattr(feed_module, "MAX_KEPT_CHARACTERS", 500)
+    with pytest.raises(InputError, match=r"stop_times.txt: has more to read than the limit"):
+        imported(tmp_path, small_feed())
 
 
 def test_routes_are_rail_by_basic_and_extended_types(tmp_path):

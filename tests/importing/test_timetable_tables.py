@@ -128,6 +128,18 @@ def test_a_workbook_with_a_sheet_for_each_direction_and_its_own_positions(tmp_pa
     assert_is_the_sample(imported(tmp_path, tmp_path / "times.xlsx", stations=None))
 
 
+def test_a_total_is_no_station_and_wide_digits_are_digits(tmp_path):
+    stations = STATIONS.replace("1.3", "\uff11\uff0e\uff13") + "Total,,4.0\n"
+    assert_is_the_sample(imported(tmp_path, LISTED, stations))
+
+
+@pytest.mark.parametrize("slope_permil", [250, -250])
+def test_a_slope_too_steep_for_the_train_is_refused(tmp_path, slope_permil):
+    (tmp_path / "track.csv").write_text(f"km,gradient_permil\n0,{slope_permil}\n")
+    with pytest.raises(InputError, match=r"track.csv: .*(stalls|brake)"):
+        imported(tmp_path, LISTED, track=tmp_path / "track.csv")
+
+
 def test_our_own_timetable_file_imports(tmp_path):
     line = small_line(stations=3, run_s=101)
     stations = "station,position_m\nS0,0\nS1,1200\nS2,2400\n"

@@ -24,7 +24,7 @@ _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?P<mark>[,.' ])\d{3}((?P=mark)\d{3})*([,.]\d+)?")
 _MAY_BE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[,.]\d{3}")
 _DECIMAL = re.compile(r"[-+]?\d+([,.])\d+")
-_PLAIN_SIGNS = str.maketrans("−’\u00a0\u202f\u2009", "-'   ")
+_PLAIN_SIGNS = str.maketrans("−’\u00a0\u202f\u2009\uff0e", "-'   .")
 _DAY_FRACTION = re.compile(r"[01][.,]\d{5,}")
 _FIRST_DAY = re.compile(r"(1900[-/]0?1[-/]0?1|0?1[-/.]0?1[-/.]1900)[ T]")
 

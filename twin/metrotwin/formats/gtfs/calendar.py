@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from datetime import date, timedelta
 from typing import NamedTuple
 
-from metrotwin.formats.gtfs.feed import Feed
+from metrotwin.formats.gtfs.feed import Feed, code
 from metrotwin.formats.tables import Row
 from metrotwin.model.errors import InputError
 
@@ -37,16 +37,16 @@ class Calendar:
                 row["service_id"],
                 _date(row, "start_date"),
                 _date(row, "end_date"),
-                tuple(row[weekday] == "1" for weekday in WEEKDAYS),
+                tuple(_is_set(row, weekday) for weekday in WEEKDAYS),
             )
             for row in feed.rows("calendar.txt", columns, trips_by_service)
         ]
         self._exceptions: dict[tuple[date, str], set[str]] = defaultdict(set)
         columns = ("service_id", "date", "exception_type")
         for row in feed.rows("calendar_dates.txt", columns, trips_by_service):
-            if row["exception_type"] not in (ADDED, REMOVED):
+            if (kind := code(row, "exception_type")) not in (ADDED, REMOVED):
                 raise row.error("must be 1 (added) or 2 (removed)", "exception_type")
-            self._exceptions[_date(row, "date"), row["exception_type"]].add(row["service_id"])
+            self._exceptions[_date(row, "date"), kind].add(row["service_id"])
 
     def services_on(self, day: date) -> frozenset[str]:
         regular = frozenset(
@@ -96,8 +96,14 @@ def parse_date(text: str) -> date:
     raise InputError(f"{text[:40]!r} is not a date; write it as YYYY-MM-DD")
 
 
+def _is_set(row: Row, weekday: str) -> bool:
+    if (flag := code(row, weekday)) not in ("", "0", "1"):
+        raise row.error(f"must be 1 or 0, not {flag[:40]!r}", weekday)
+    return flag == "1"
+
+
 def _date(row: Row, column: str) -> date:
     try:
-        return parse_date(row[column])
+        return parse_date(row[column].removesuffix(".0"))
     except InputError:
         raise row.error(f"{row[column][:40]!r} is not a date as YYYYMMDD", column) from None

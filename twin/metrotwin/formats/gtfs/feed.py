@@ -17,6 +17,7 @@ from metrotwin.model.errors import InputError
 SMALL_FILE_BYTES = 8 * 2**20
 """Up to this, a file may be in any encoding. Past it, it must be UTF-8, as GTFS requires."""
 MAX_LINE_CHARACTERS = 2**20
+MAX_KEPT_CHARACTERS = 256 * 2**20
 
 
 class Feed:
@@ -74,12 +75,15 @@ class Feed:
                 return []
             sheet = Sheet(file, [_stripped(header)], separator)
             key = find_tables([sheet], required, {}, file)[0].index(required[0]) or 0
+            characters = 0
             for cells in rows:
                 texts = cells.texts
                 if among is None or (len(texts) > key and texts[key].strip() in among):
                     sheet.rows.extend([kept] if (kept := _stripped(cells)).texts else [])
-                    if len(sheet.rows) > MAX_ROWS:
-                        raise InputError(f"has more rows to read than {MAX_ROWS:,}", file)
+                    characters += len(texts) + sum(map(len, texts))
+                    if len(sheet.rows) > MAX_ROWS or characters > MAX_KEPT_CHARACTERS:
+                        limit = f"{MAX_ROWS:,} rows or {MAX_KEPT_CHARACTERS // 2**20} MB"
+                        raise InputError(f"has more to read than the limit of {limit}", file)
         return list(Table(sheet, 0, {}))
 
     def needed_rows(
@@ -100,6 +104,11 @@ class Feed:
                 yield stream
         except OSError as error:
             raise InputError((error.strerror or str(error)).lower(), self.path / name) from None
+
+
+def code(row: Row, column: str) -> str:
+    """One of a few numbered choices. A feed that went through a data frame has `1.0` for 1."""
+    return row[column].removesuffix(".0")
 
 
 def whole_number(row: Row, column: str) -> int:

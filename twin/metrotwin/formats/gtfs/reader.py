@@ -9,7 +9,7 @@ from typing import Any
 
 from metrotwin.formats.gtfs.calendar import WEEKDAYS, Calendar, parse_date
 from metrotwin.formats.gtfs.distances import Way, section_lengths_m
-from metrotwin.formats.gtfs.feed import Feed, whole_number
+from metrotwin.formats.gtfs.feed import Feed, code, whole_number
 from metrotwin.formats.gtfs.routes import MAX_NAME_CHARACTERS, RailRoute, chosen_routes
 from metrotwin.formats.gtfs.stations import stations_by_stop
 from metrotwin.formats.importing.build import write_scenario
@@ -130,7 +130,7 @@ def _calls_by_trip(feed: Feed, trips: Mapping[str, Row]) -> dict[str, list[Row]]
 
 
 def _is_closed(row: Row) -> bool:
-    return row["pickup_type"] == row["drop_off_type"] == NOT_AVAILABLE
+    return code(row, "pickup_type") == code(row, "drop_off_type") == NOT_AVAILABLE
 
 
 def _is_passed(row: Row) -> bool:
@@ -154,7 +154,7 @@ def _trip(row: Row, call_rows: Sequence[Row], stations: Mapping[str, Place]) -> 
         block=row["block_id"] or None,
         route_id=row["route_id"],
         service_id=row["service_id"] or None,
-        direction_id={"0": 0, "1": 1}.get(row["direction_id"]),
+        direction_id={"0": 0, "1": 1}.get(code(row, "direction_id")),
     )
 
 
@@ -168,13 +168,15 @@ def _with_frequencies(
     """A trip in `frequencies.txt` is a template: it leaves from start_time until end_time."""
     columns = ("trip_id", "start_time", "end_time", "headway_secs")
     starts_s: dict[str, set[int]] = defaultdict(set)
+    listed = 0
     for row in feed.rows("frequencies.txt", columns, {trip.id for trip in trips}):
         if not (headway_s := whole_number(row, "headway_secs")):
             raise row.error("must be above 0", "headway_secs")
         first_s, end_s = row.clock("start_time"), row.clock("end_time")
         end_s += SECONDS_PER_DAY if end_s < first_s else 0
-        starts_s[row["trip_id"]].update(range(first_s, max(end_s, first_s + 1), headway_s))
-        check_size(sum(map(len, starts_s.values())), 0)
+        departures_s = range(first_s, max(end_s, first_s + 1), headway_s)
+        check_size(listed := listed + len(departures_s), 0)
+        starts_s[row["trip_id"]].update(departures_s)
     counts = [len(starts_s.get(trip.id, [0])) for trip in trips]
     check_size(sum(counts), sum(n * len(t.calls[1:]) for n, t in zip(counts, trips, strict=True)))
     if starts_s:

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Collection, Mapping
 from itertools import combinations
 
-from metrotwin.formats.gtfs.feed import Feed
+from metrotwin.formats.gtfs.feed import Feed, code
 from metrotwin.formats.gtfs.routes import MAX_NAME_CHARACTERS
 from metrotwin.formats.importing.geometry import point_of, straight_m
 from metrotwin.formats.importing.published import Place, named
@@ -29,7 +29,7 @@ def stations_by_stop(feed: Feed, patterns: Collection[tuple[str, ...]]) -> dict[
         raise InputError(cause, feed.place("stops.txt"))
     platforms = defaultdict(list)
     for stop, row in rows.items():
-        if row["location_type"] in ("", "0"):
+        if code(row, "location_type") in ("", "0"):
             platforms[row["parent_station"]].append(stop)
     places: dict[str, Place] = {}
     parents = {stop: rows[stop]["parent_station"] or stop for stop in served}

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +24,7 @@ from metrotwin.formats.importing.times import LEAST_DWELL_S, PublishedTimes, Ret
 from metrotwin.formats.output import write_text
 from metrotwin.formats.scenario_file import MAX_SCENARIO_BYTES, read_track
 from metrotwin.formats.validation import validated
-from metrotwin.model.errors import InputError
+from metrotwin.model.errors import InputError, blaming
 from metrotwin.model.scenario import SCENARIO_FORMAT, Scenario
 from metrotwin.model.track import Track
 
@@ -54,7 +55,9 @@ def write_scenario(
     fitted = _some(layout.fit(published.trips), findings)
     at_m = positions_m(published, layout, fitted)
     times = PublishedTimes(fitted, at_m)
-    train, retiming = _train_for(times, track, train, published.is_tram)
+    train = train and preset_name(train, TRAINS, "train")
+    with blaming(track_path) if track_path else nullcontext():
+        train, retiming = _train_for(times, track, train, published.is_tram)
     preset = TRAINS[train]
     supply = preset_name(supply or preset.supply, SUPPLIES, "supply")
     trips = retiming.trips()
@@ -117,7 +120,7 @@ def _train_for(
     times: PublishedTimes, track: Track, asked: str | None, is_tram: bool
 ) -> tuple[str, Retiming]:
     """The preset asked for; or else the slowest that keeps the times about as well as any."""
-    names = [preset_name(asked, TRAINS, "train")] if asked else ["tram"] * is_tram + list(METROS)
+    names = [asked] if asked else ["tram"] * is_tram + list(METROS)
     tolerated_s = TOLERATED_MISFIT_S + times.rounding_s / 2
     tried = {}
     for name in names:

@@ -6,8 +6,9 @@ when the one before has cleared it by its length and the safety margin.
 
 import heapq
 import math
+from bisect import bisect_left, bisect_right
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -83,10 +84,11 @@ class _Spacing:
         self._top_speed_ms = train.max_speed_kmh / KMH_PER_MS
         self._dropped: dict[str, None] = {}
         platforms: dict[tuple[int, float], dict[str, _Visit]] = defaultdict(dict)
+        stations_m = sorted(positions_m.values())
         for timed in trips:
             stops_m = [positions_m[station] for station in timed.trip.stations]
             sign = 1 if stops_m[-1] > stops_m[0] else -1
-            for at_m, visit in _visits(timed, stops_m, positions_m.values()):
+            for at_m, visit in _visits(timed, stops_m, stations_m):
                 platforms[sign, sign * at_m][timed.trip.id] = visit
         self._platforms = [platforms[key] for key in sorted(platforms)]
 
@@ -162,7 +164,7 @@ def _comes_s(visit: _Visit) -> int:
 
 
 def _visits(
-    timed: TimedTrip, stops_m: Sequence[float], stations_m: Collection[float]
+    timed: TimedTrip, stops_m: Sequence[float], stations_m: Sequence[float]
 ) -> Iterator[tuple[float, _Visit]]:
     runs = [(2 * leg, abs(b_m - a_m)) for leg, (a_m, b_m) in enumerate(pairwise(stops_m))]
     last = len(timed.events_s) - 1
@@ -170,6 +172,6 @@ def _visits(
         touching = tuple(runs[max(0, stop - 1) : stop + 1])
         yield at_m, _Visit(timed, max(0, 2 * stop - 1), min(2 * stop, last), touching)
     for run, (from_m, to_m) in zip(runs, pairwise(stops_m), strict=True):
-        for at_m in stations_m:
-            if 0 < (share := (at_m - from_m) / (to_m - from_m)) < 1:
-                yield at_m, _Visit(timed, run[0], run[0] + 1, (run,), share)
+        low_m, high_m = sorted((from_m, to_m))
+        for at_m in stations_m[bisect_right(stations_m, low_m) : bisect_left(stations_m, high_m)]:
+            yield at_m, _Visit(timed, run[0], run[0] + 1, (run,), (at_m - from_m) / (to_m - from_m))

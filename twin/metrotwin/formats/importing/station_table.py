@@ -25,7 +25,8 @@ STATION_ALIASES = {
     "longitude_deg": ("longitude", "lon", "lng", "long", "stop lon"),
 }
 _EVENT_SUFFIX = re.compile(r"[\s(]+(arr|arrival|arrives?|dep|departure|departs?)\.?\)?$", re.I)
-_LONGEST_LABEL = 250
+_SUMS = ("total", "sum", "totallength")
+_LONGEST_LABEL = 200
 
 
 class StationIndex:
@@ -113,7 +114,7 @@ def _listed(table: Table) -> Iterator[tuple[Place, Row]]:
     position = find_measure(table, (*POSITION_NAMES, ""), LENGTH_UNITS_M)
     id_column = next((column for column in (*_CODE_COLUMNS, "id") if column in table), "station")
     for row in table:
-        if not row[id_column]:
+        if not row[id_column] or column_key(row[id_column]) in _SUMS:
             continue
         point = point_of(row, "latitude_deg", "longitude_deg")
         if position.is_in(row) if position else point:
