@@ -6,17 +6,20 @@ The paper meets each train once, with the train ahead. Here it meets the trains 
 and the sweep over the trains is repeated until none can gain.
 """
 
+import math
 import time
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
 
-from ortools.sat.python.cp_model import FEASIBLE, OPTIMAL, CpModel, CpSolver, IntVar, LinearExprT
+import numpy as np
+from ortools.linear_solver.pywraplp import Solver
 
 from metrotwin.model.timetable import Timetable, Trip
 from metrotwin.planning.allocate import plan_allocate
 from metrotwin.planning.cost import supplied_kwh
 from metrotwin.planning.limits import Bounds, TripBounds
+from metrotwin.planning.menu import Ints
 from metrotwin.planning.overlap_time import Spell, meetings, overlap_s
 from metrotwin.planning.request import PlanRequest, Variable
 from metrotwin.planning.scope import clear_of_others, scope_of, separations_by_trip
@@ -89,26 +92,47 @@ def best_moves_s(
     """The move of each leg that gives most overlap; None if the time ran out first.
 
     Each pair is a spell of this trip and a spell that stays where it is.
+
+    Eqs. 41 to 50 tell the cases apart by logical variables that say whether a departure has passed
+    a threshold. Here every second is such a threshold. The overlap is then linear in them with no
+    products, every limit is an implication, and the linear relaxation has a whole-numbered optimum.
     """
-    model = CpModel()
+    solver = Solver.CreateSolver("GLOP")
     ranges_s = [_range_s(trip, scope, leg) for leg in range(trip.legs)]
-    moves = [model.new_int_var(*range_s, "") for range_s in ranges_s]
-    for leg in range(1, trip.legs):  # eq. 37
-        dwell = trip.dwell_s(leg) + moves[leg] - moves[leg - 1]
-        step = 2 * leg - 1
-        model.add_linear_constraint(dwell, scope.shortest_s[step], scope.longest_s[step])
-    model.add(trip.end_s + moves[-1] - trip.start_s - moves[0] <= scope.longest_trip_s)
-    overlaps = [
-        _add_overlap(model, moves[leg], ranges_s[leg], [p for p in pairs if p[0].leg == leg])
-        for leg in range(trip.legs)
+    # By leg and move: whether the leg moves at least so far. The two ends are fixed.
+    reached = [
+        {
+            at_s: solver.NumVar(at_s == least_s, at_s <= most_s, "")
+            for at_s in range(least_s, most_s + 2)
+        }
+        for least_s, most_s in ranges_s
     ]
-    model.maximize(sum(overlaps))  # eq. 35
-    solver = CpSolver()
-    solver.parameters.num_workers = 1
-    solver.parameters.max_time_in_seconds = time_limit_s
-    if solver.solve(model) not in (OPTIMAL, FEASIBLE):
+
+    def keep_within(leg: int, other: int, lead_s: int) -> None:
+        """move[leg] - move[other] <= lead_s"""
+        least_s, most_s = ranges_s[other]
+        for at_s, premise in reached[leg].items():
+            if at_s - lead_s > least_s:
+                implication = solver.Constraint(0, solver.infinity())
+                implication.SetCoefficient(reached[other][min(at_s - lead_s, most_s + 1)], 1)
+                implication.SetCoefficient(premise, -1)
+
+    for leg in range(1, trip.legs):  # eq. 37
+        keep_within(leg, leg - 1, scope.longest_s[2 * leg - 1] - trip.dwell_s(leg))
+        keep_within(leg - 1, leg, trip.dwell_s(leg) - scope.shortest_s[2 * leg - 1])
+    if trip.legs > 1:
+        keep_within(trip.legs - 1, 0, scope.longest_trip_s - (trip.end_s - trip.start_s))
+    for leg, thresholds in enumerate(reached):  # eq. 35
+        own_pairs = [pair for pair in pairs if pair[0].leg == leg]
+        gains_s = np.diff(_overlaps_by_move_s(own_pairs, list(thresholds)))
+        for (before, after), gain_s in zip(pairwise(thresholds.values()), gains_s, strict=True):
+            solver.Add(after <= before)
+            solver.Objective().SetCoefficient(after, float(gain_s))
+    solver.Objective().SetMaximization()
+    solver.SetTimeLimit(math.ceil(1000 * min(time_limit_s, 86_400)))
+    if solver.Solve() != Solver.OPTIMAL:
         return None
-    return [solver.value(move) for move in moves]
+    return [max(at_s for at_s in leg if leg[at_s].solution_value() > 0.5) for leg in reached]
 
 
 def _range_s(trip: Trip, scope: TripBounds, leg: int) -> tuple[int, int]:
@@ -120,37 +144,13 @@ def _range_s(trip: Trip, scope: TripBounds, leg: int) -> tuple[int, int]:
     )
 
 
-def _add_overlap(
-    model: CpModel, move: IntVar, range_s: tuple[int, int], pairs: Sequence[tuple[Spell, Spell]]
-) -> LinearExprT:
-    """One leg's overlap, which is linear in its move while no pair changes case.
-
-    Eqs. 41 to 50 tell the cases apart with seven logical variables a pair. One for each stretch
-    of the move on which no pair changes case has the same optimum, and is solved much sooner.
-    """
-    first_s, last_s = range_s
-    corners_s = {
-        theirs_s - ours_s
-        for own, other in pairs
-        for ours_s in (own.start_s, own.end_s)
-        for theirs_s in (other.start_s, other.end_s)
-    }
-    inside_s = sorted(corner_s for corner_s in corners_s if first_s < corner_s < last_s)
-    chosen, position, overlap = [], [], []
-    for from_s, to_s in pairwise([first_s, *inside_s, last_s]):
-        at_from_s, at_to_s = (
-            sum(overlap_s(own.moved(move_s), other) for own, other in pairs)
-            for move_s in (from_s, to_s)
-        )
-        is_here, beyond = model.new_bool_var(""), model.new_int_var(0, to_s - from_s, "")
-        model.add(beyond <= (to_s - from_s) * is_here)
-        slope = (at_to_s - at_from_s) // max(to_s - from_s, 1)
-        chosen.append(is_here)
-        position.append(from_s * is_here + beyond)
-        overlap.append(at_from_s * is_here + slope * beyond)
-    model.add_exactly_one(chosen)
-    model.add(move == sum(position))
-    return sum(overlap)
+def _overlaps_by_move_s(pairs: Iterable[tuple[Spell, Spell]], moves_s: list[int]) -> Ints:
+    """`overlap_s`, summed over the pairs, for many moves at once."""
+    by_s, total_s = np.array(moves_s), np.zeros(len(moves_s), np.int64)
+    for own, other in pairs:
+        ends_s = np.minimum(own.end_s + by_s, other.end_s)
+        total_s += np.maximum(ends_s - np.maximum(own.start_s + by_s, other.start_s), 0)
+    return total_s
 
 
 def _overlap_s(pairs: Iterable[tuple[Spell, Spell]], moves_s: Sequence[int]) -> int:
