@@ -75,12 +75,13 @@ def _finding(run: Run) -> str:
             f"Under conventional regulation the line used {supplied}. No advice was given, so "
             "this is a baseline and claims no saving."
         )
+    boundary = "substations' DC busbars" if run.scenario.power else "trains"
     change = "less" if saving["energy_kwh"] >= 0 else "more"
     return (
         f"With the optimizer's advice the line used {supplied}. That is "
         f"{abs(saving['percent']):.1f}% {change} than its shadow, a copy of the line that met the "
         "same passengers under conventional regulation. The difference is taken at the "
-        "substations' DC busbars, net of any change in stored energy."
+        f"{boundary}, net of any change in stored energy."
     )
 
 
@@ -108,10 +109,11 @@ def _worth(figures: dict[str, Any], money: str, carbon: str) -> list[tuple[str, 
 def _headline(run: Run) -> list[tuple[str, str, str]]:
     summary, energy = run.summary, run.energy_kwh
     on_time_share = summary["punctuality"]["on_time_share"]
+    reused = ("Braking energy reused", f"{energy.reused_share:.1%}", "the rest is burned")
     return [
         ("Energy supplied", f"{energy.supplied:,.0f} kWh", f"peak {summary['peak_kw']:,.0f} kW"),
         *([] if "saving" in summary else _worth(summary, "Cost", "CO₂")),
-        ("Braking energy reused", f"{energy.reused_share:.1%}", "the rest is burned"),
+        *([reused] if energy.regenerated else []),
         ("On time", f"{on_time_share:.1%}", f"arrivals at most {ON_TIME_S} s late"),
     ]
 
