@@ -43,7 +43,8 @@ def allocated_s(surfaces: Sequence[Surface], windows: RunWindows) -> Floats:
         ],
         options={"ftol": 1e-10, "maxiter": 1000},
     )
-    return result.x if result.success else published_s
+    time_s = result.x if result.success else published_s
+    return np.clip(time_s, windows.shortest_s, windows.longest_s)
 
 
 def whole_seconds(times_s: Floats) -> list[int]:
