@@ -97,7 +97,7 @@ def test_the_solver_matches_exhaustive_search(seed):
 def test_the_search_adds_overlap_and_keeps_the_running_times():
     bounds = Bounds(small_line(trips=3))
     given = bounds.scenario.timetable
-    timetable = OverlapSearch(bounds, given, TIMES, reach=1).run(600)
+    *_, timetable = OverlapSearch(bounds, given, TIMES, reach=1).sweeps(600)
     assert total_overlap_s(bounds, timetable) > total_overlap_s(bounds, given)
     assert steps_s(timetable, 0) == steps_s(given, 0)
 

@@ -14,7 +14,7 @@ Newton's method finds the prices, and this repeats; a pin that pulls the wrong w
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
 from typing import NamedTuple
 
@@ -146,6 +146,10 @@ def _check_times(route: Route, windows: Sequence[PassingPoint]) -> None:
             held_at = f", after passing {window.position_m:,.0f} m at {window.earliest_s:g} s"
 
 
+def _reversed(run: Callable[[float], Run], share: float) -> Run:
+    return run(1 - share)
+
+
 class _Fit:
     """One request's search. Piece k of the run ends at window k; pinned windows end the stages."""
 
@@ -213,7 +217,7 @@ class _Fit:
             now = run._replace(time_s=_times_s(self._route, run)[window])
             if now.time_s > time_s:
                 lean = partial(self._leaning, run.guide, self._envelope.ceiling, stage, window)
-                run = on_time(lambda share, lean=lean: lean(1 - share), lean(1), now, time_s)
+                run = on_time(partial(_reversed, lean), lean(1), now, time_s)
             else:
                 lean = partial(self._leaning, run.guide, self._envelope.crawl, stage, window)
                 run = on_time(lean, now, lean(1), time_s)

@@ -20,7 +20,7 @@ vertical, which is all it takes to honour limits. The cost is linear in the numb
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -55,6 +55,9 @@ WIDEST_PIECE = 1.25
 # As shares of a held kinetic energy.
 LEVEL = 1e-6
 OVERSHOOT = 0.02
+
+# Counts start as np.int64, since a literal would make numba compile each callee twice.
+Count = Any
 
 
 class Prices(NamedTuple):
@@ -133,7 +136,9 @@ def _sweep(
     curves: Floats,
 ) -> None:
     last = ceiling.size - 1
-    line.kinetic[0], count = ceiling[last], np.int64(1)
+    line.kinetic[0] = ceiling[last]
+    count: Count = np.int64(1)
+    point: Count
     node = Node(0.0, 0.0, 0.0)
     thinning = _thinning(vehicle, course, prices, time_price)
     for index in range(last, 0, -1):
@@ -302,7 +307,7 @@ def _crossing(line: Line, count: int, point: int, node: Node, price: float, gues
 
 
 @kernel
-def _clip(moved: Line, count: int, low: float, high: float, prices: Prices, line: Line) -> int:
+def _clip(moved: Line, count: Count, low: float, high: float, prices: Prices, line: Line) -> Count:
     """Copy the part of `moved` between two kinetic energies into `line`, halving wide pieces."""
     kept = point = np.int64(0)
     while point < count - 1 and moved.kinetic[point] <= low:

@@ -92,7 +92,7 @@ class Encoding:
     def _events(
         self, trip: Trip, legs: Sequence[Leg], scope: TripBounds, runs: "_Runs"
     ) -> list[tuple[int, ...]]:
-        rows = []
+        rows: list[tuple[int, ...]] = []
         steps_s = [*zip(scope.shortest_s, scope.longest_s, strict=True), (0, 0)]
         for event, step_s in enumerate(steps_s):
             run = 0 if event % 2 else runs.index(legs[event // 2], trip.style(event // 2), *step_s)

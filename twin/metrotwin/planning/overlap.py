@@ -9,7 +9,7 @@ and the sweep over the trains is repeated until none can gain.
 import math
 import time
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -37,7 +37,7 @@ def plan_overlap(bounds: Bounds, timetable: Timetable, request: PlanRequest) -> 
     for tried, reach in enumerate(REACHES):
         if (left_s := deadline_s - time.monotonic()) > 0:
             search = OverlapSearch(bounds, allocated, request.vary, reach)
-            plans.append(search.run(left_s / (len(REACHES) - tried)))
+            plans += search.sweeps(left_s / (len(REACHES) - tried))
         if request.progress:
             request.progress((tried + 1) / len(REACHES))
     return min(dict.fromkeys(plans), key=lambda plan: supplied_kwh(bounds, plan))
@@ -61,11 +61,14 @@ class OverlapSearch:
         self._unsettled = dict.fromkeys(trip.id for trip in in_order)
         """A queue of the trips whose neighbours have moved since they were last solved."""
 
-    def run(self, time_limit_s: float) -> Timetable:
+    def sweeps(self, time_limit_s: float) -> Iterator[Timetable]:
+        """The timetable after each sweep. The last has most overlap, but need not save most."""
         deadline_s = time.monotonic() + time_limit_s
-        while self._unsettled and (left_s := deadline_s - time.monotonic()) > 0:
-            self._retime_next(left_s)
-        return Timetable(trips=tuple(self._trips.values()))
+        while self._unsettled and time.monotonic() < deadline_s:
+            for _ in range(len(self._unsettled)):
+                if (left_s := deadline_s - time.monotonic()) > 0:
+                    self._retime_next(left_s)
+            yield Timetable(trips=tuple(self._trips.values()))
 
     def _retime_next(self, time_limit_s: float) -> None:
         trip = self._trips[next(iter(self._unsettled))]
