@@ -3,6 +3,7 @@
 import sys
 import tempfile
 import time
+import timeit
 import tracemalloc
 from pathlib import Path
 
@@ -71,10 +72,8 @@ def readers(folder, trips):
 
 
 def cost(read):
-    """CPU seconds, and the peak of Python's own allocations in MB."""
-    started_s = time.process_time()
-    read()
-    taken_s = time.process_time() - started_s
+    """The least CPU seconds of three, and the peak of Python's own allocations in MB."""
+    taken_s = min(timeit.repeat(read, timer=time.process_time, repeat=3, number=1))
     tracemalloc.start()
     read()
     _, peak_bytes = tracemalloc.get_traced_memory()

@@ -24,8 +24,10 @@ _OTHER_SCRIPT = re.compile(rb"[\x80-\xff]{3}")
 def read_bytes(path: str | Path, max_bytes: int = MAX_TEXT_BYTES) -> bytes:
     try:
         with Path(path).open("rb") as file:
-            too_large = Path(path).stat().st_size > max_bytes
-            data = b"" if too_large else file.read(max_bytes + 1)
+            size = Path(path).stat().st_size
+            too_large = size > max_bytes
+            # `read` reserves all that it is asked for. A pipe has no size.
+            data = b"" if too_large else file.read(size or max_bytes + 1)
     except OSError as error:
         raise InputError((error.strerror or str(error)).lower(), path) from None
     if too_large or len(data) > max_bytes:

@@ -42,8 +42,8 @@ class Calendar:
             for row in feed.rows("calendar.txt", columns, trips_by_service)
         ]
         self._exceptions: dict[tuple[date, str], set[str]] = defaultdict(set)
-        columns = ("service_id", "date", "exception_type")
-        for row in feed.rows("calendar_dates.txt", columns, trips_by_service):
+        date_columns = ("service_id", "date", "exception_type")
+        for row in feed.rows("calendar_dates.txt", date_columns, trips_by_service):
             if (kind := code(row, "exception_type")) not in (ADDED, REMOVED):
                 raise row.error("must be 1 (added) or 2 (removed)", "exception_type")
             self._exceptions[_date(row, "date"), kind].add(row["service_id"])

@@ -82,7 +82,8 @@ def _from_shapes(
             shape = shapes[shape_id]
             # Some feeds give both directions one shape.
             either_way = (along_shape_m(each, points) for each in (shape, shape[::-1]))
-            sections += max((list(_sections(places, each)) for each in either_way), key=len)
+            forwards, backwards = (list(_sections(places, each)) for each in either_way)
+            sections += forwards if len(forwards) >= len(backwards) else backwards
     return _believable_m(sections, 1.0)
 
 

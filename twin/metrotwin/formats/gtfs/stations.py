@@ -40,7 +40,7 @@ def stations_by_stop(feed: Feed, patterns: Collection[tuple[str, ...]]) -> dict[
             point = point or point_of(rows.get(parent, rows[stop]), "stop_lat", "stop_lon")
             places[parent] = Place(parent, name, point)
     by_parent = _merged(places, [{parents[stop] for stop in pattern} for pattern in patterns])
-    stop_ids = defaultdict(list)
+    stop_ids: dict[str, list[str]] = defaultdict(list)
     for stop, parent in parents.items():
         stop_ids[by_parent[parent]] += [parent, stop]
     for parent, station in by_parent.items():  # a live feed may name any other platform

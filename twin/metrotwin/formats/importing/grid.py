@@ -18,13 +18,30 @@ from metrotwin.formats.tables import Table, column_key
 from metrotwin.model.clock import SECONDS_PER_DAY
 from metrotwin.model.errors import InputError
 
-TRIP_NAMES = ("trip", "trip id", "trip no", "trip number", "train", "train id", "train no")
-TRIP_NAMES += ("train number",)
+TRIP_NAMES = (
+    "trip",
+    "trip id",
+    "trip no",
+    "trip number",
+    "train",
+    "train id",
+    "train no",
+    "train number",
+)
 BLOCK_NAMES = ("block", "block id", "diagram", "unit", "vehicle")
 MAX_BANDS = 100
 
-_NO_TIMES = ("run time", "running time", "dwell", "dwell time", "trip time", "journey time")
-_NO_TIMES += ("travel time", "headway", "layover")
+_NO_TIMES = (
+    "run time",
+    "running time",
+    "dwell",
+    "dwell time",
+    "trip time",
+    "journey time",
+    "travel time",
+    "headway",
+    "layover",
+)
 _NAMES_TRIPS_ONLY = set(map(column_key, TRIP_NAMES))
 _NAMES_TRIPS = _NAMES_TRIPS_ONLY | set(map(column_key, STATION_ALIASES["station"]))
 _LEAVES = ("dep", "departure", "depart")

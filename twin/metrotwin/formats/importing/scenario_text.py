@@ -36,7 +36,10 @@ def scenario_text(data: Mapping[str, Any], notes: Sequence[str]) -> str:
         if key == "services":
             lines += ["services:", *(line for each in value for line in _service(each))]
         elif key == "trains":
-            lines += ["trains:", *(line for item in value.items() for line in _block(*item, "  "))]
+            lines += [
+                "trains:",
+                *(line for name in value for line in _block(name, value[name], "  ")),
+            ]
         elif key in _ONE_KEY_A_LINE:
             lines += _block(key, value, "")
         else:

@@ -64,7 +64,8 @@ def place_by_table(published: Published, path: str | Path) -> None:
     table = _table(list(read_sheets(path)), path)
     if "position_m" not in table:
         raise table.error("has no column 'position_m'")
-    index, rows = StationIndex(published.places.values()), {}
+    index = StationIndex(published.places.values())
+    rows: dict[str, Row] = {}
     for listed, row in _stations(table):
         if not (place := index.find(listed.id) or index.find(listed.name)):
             raise row.error(f"on this route, {index.why_not(listed.id)}", "station")
