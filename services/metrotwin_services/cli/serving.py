@@ -100,7 +100,7 @@ def open_lines(
         scenario = metrotwin.read_scenario(source)
         if scenario.name in lines:
             raise InputError(f"another scenario is called {scenario.name!r} too", source, "name")
-        followed = timetable and metrotwin.read_timetable(timetable, scenario)
+        followed = metrotwin.read_timetable(timetable, scenario) if timetable else None
         with blaming(source):
             lines[scenario.name] = open_line(scenario, seed, followed)
     if out:

@@ -133,7 +133,7 @@ def _tls_context(given: Mapping[str, _Setting]) -> ssl.SSLContext:
         for name in ("ca.location", "certificate.location", "key.location", "key.password")
     )
     try:
-        context = ssl.create_default_context(cafile=authority and authority.path())
+        context = ssl.create_default_context(cafile=authority.path() if authority else None)
     except OSError:
         raise given["ssl.ca.location"].error("cannot be read as a PEM certificate") from None
     if key and not certificate:
@@ -142,7 +142,7 @@ def _tls_context(given: Mapping[str, _Setting]) -> ssl.SSLContext:
         try:
             # Without a password, OpenSSL would stop to ask for one on the terminal.
             unlock = password.value if password else ""
-            context.load_cert_chain(certificate.path(), key and key.path(), unlock)
+            context.load_cert_chain(certificate.path(), key.path() if key else None, unlock)
         except OSError:
             cause = "cannot be loaded as PEM; check ssl.key.location and ssl.key.password too"
             raise certificate.error(cause) from None

@@ -37,7 +37,9 @@ class KafkaSubscription:
         self._joined = False
         # Next offsets, as far as they are read, polled, and handled. Each is replaced whole.
         self._read: Mapping[TopicPartition, int] = {}
-        self._polled = self._handled = self._committed = self._read
+        self._polled: Mapping[TopicPartition, int] = {}
+        self._handled: Mapping[TopicPartition, int] = {}
+        self._committed = self._handled
         self._closed = threading.Event()
         self._thread = threading.Thread(
             target=link.keep_trying, args=(self._consume, self._closed), daemon=True
