@@ -21,6 +21,7 @@ bench: $(VENV)/.test
 
 schemas: $(VENV)/.run
 	$(BIN)/python -m metrotwin.formats.schemas schemas
+	$(BIN)/python -m tests.docs.reference
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

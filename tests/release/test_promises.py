@@ -1,0 +1,66 @@
+"""What a release offered still works, and what it stored still opens.
+
+The files in `stored/` are as the release that made them wrote them. Never make them anew.
+"""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import metrotwin
+from metrotwin.model.messages import MESSAGE_TYPES, decode
+from tests.commands import metrotwin_command
+from tests.release.surface import pinned, surface
+
+STORED = Path(__file__).with_name("stored")
+SCENARIO, RUN = STORED / "scenario-1.yaml", STORED / "run-1"
+
+
+def test_nothing_public_has_gone_or_changed():
+    assert sorted(pinned() - surface()) == []
+
+
+def test_nothing_has_become_public_by_accident():
+    assert sorted(surface() - pinned()) == [], "if meant, run `python -m tests.release.surface`"
+
+
+def test_help_loads_no_heavy_library():
+    probe = "import sys, metrotwin_services.cli.main; print(*sys.modules)"
+    loaded = subprocess.run(
+        [sys.executable, "-c", probe], capture_output=True, text=True, check=True
+    )
+    heavy = {"fastapi", "kafka", "numba", "numpy", "ortools", "plotly", "pydantic", "scipy"}
+    assert heavy & set(loaded.stdout.split()) == set()
+
+
+def keys_of(summary, path=""):
+    for key, value in summary.items():
+        yield path + key
+        if isinstance(value, dict) and key != "assumed":
+            yield from keys_of(value, f"{path}{key}.")
+
+
+def test_a_stored_scenario_gives_the_stored_run():
+    stored = json.loads((RUN / "summary.json").read_text("utf-8"))
+    now = metrotwin_command("simulate", SCENARIO, "--seed", stored["seed"], "--json").json
+    assert set(keys_of(stored)) <= set(keys_of(now))
+    assert now["energy_kwh"] == pytest.approx(stored["energy_kwh"], rel=0.01, abs=0.1)
+
+
+def test_a_stored_run_folder_opens():
+    scenario = metrotwin.read_scenario(SCENARIO)
+    timetable = metrotwin.read_timetable(RUN / "timetable.csv", scenario)
+    assert timetable.by_id.keys() == scenario.timetable.by_id.keys()
+    compared = metrotwin_command("compare", RUN, SCENARIO, "--seed", 1, "--json").json
+    assert [run["name"] for run in compared["runs"]] == ["run-1", "scenario-1.yaml"]
+
+
+def test_stored_messages_are_read_whole():
+    lines = (STORED / "messages-1.jsonl").read_bytes().splitlines()
+    for line in lines:
+        stored, read = json.loads(line), decode(line).model_dump(mode="json")
+        assert set(keys_of(stored)) <= set(keys_of(read))
+    assert len(lines) == len({type(decode(line)) for line in lines}) <= len(MESSAGE_TYPES)
