@@ -93,7 +93,7 @@ class Bounds:
         self.scenario, self._given = scenario, given or scenario.timetable
         self.legs = Legs(scenario)
         signals = scenario.line.fixed_blocks
-        self.routes = signals and Routes(self.legs, signals)
+        self.routes = Routes(self.legs, signals) if signals else None
         self._by_trip: dict[str, TripBounds] = {}
 
     def of(self, trip_id: str) -> TripBounds:

@@ -37,7 +37,7 @@ class Metering:
 
     def __init__(self, network: Network | None):
         self._network = network
-        self.supply = network and Supply(network)
+        self.supply = Supply(network) if network else None
         self._flow: Flow | None = None
         self._trips: list[str] = []
         self.reset()
@@ -47,7 +47,7 @@ class Metering:
         self.stores = StoreLog()
         self.supplied_kw = array("f")
         """For each second so far."""
-        self._readings = self._network and Readings(self._network)
+        self._readings = Readings(self._network) if self._network else None
 
     def feed(self, time_s: int, trains: Sequence[Load]) -> None:
         for train in trains:
