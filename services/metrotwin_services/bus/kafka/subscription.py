@@ -39,7 +39,7 @@ class KafkaSubscription:
         self._read: Mapping[TopicPartition, int] = {}
         self._polled: Mapping[TopicPartition, int] = {}
         self._handled: Mapping[TopicPartition, int] = {}
-        self._committed = self._handled
+        self._committed: Mapping[TopicPartition, int] = self._handled
         self._closed = threading.Event()
         self._thread = threading.Thread(
             target=link.keep_trying, args=(self._consume, self._closed), daemon=True
