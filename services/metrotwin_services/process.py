@@ -1,5 +1,6 @@
 """The life of a process: a thread for each of its parts, and a clean stop."""
 
+import gc
 import logging
 import signal
 import threading
@@ -11,6 +12,8 @@ from typing import Protocol
 STOP_S = 5.0
 """How long each part is given to stop."""
 _WATCH_S = 0.05
+_GC_THRESHOLDS = 10_000, 10, 20
+"""A full collection walks every line's timetable and stalls the process for up to a second."""
 
 log = logging.getLogger(__name__)
 
@@ -25,6 +28,7 @@ def run_parts(parts: Sequence[Part], on_start: Callable[[], None]) -> None:
 
     Parts start from the last and stop from the first, so list each before those that hear it.
     """
+    gc.set_threshold(*_GC_THRESHOLDS)
     threads = [_PartThread(part) for part in parts]
     signals: list[int] = []
     with _on_stop_signal(lambda number, _: signals.append(number)):

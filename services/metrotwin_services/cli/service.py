@@ -12,6 +12,9 @@ from metrotwin_services.cli.output import JsonOption, OutOption, TimetableOption
 from metrotwin_services.cli.replay import ColumnOption
 from metrotwin_services.process import Part, run_parts, stoppable
 
+_UNHURRIED = ("powerflow", "storage", "dashboard")
+"""No departure waits for these."""
+
 log = logging.getLogger(__name__)
 
 
@@ -73,7 +76,11 @@ def service(
     if port is None:
         port = serving.DASHBOARD_PORT if name == "dashboard" else 0
     log_as_json(name)
-    with listen(host, port) as listening, closing(serving.open_bus(kafka, kafka_config)) as bus:
+    is_prompt = name not in _UNHURRIED
+    with (
+        listen(host, port) as listening,
+        closing(serving.open_bus(kafka, kafka_config, is_prompt)) as bus,
+    ):
         app, lines, followed = plain_app(), [], None
         part: Part
         if name == "twin":

@@ -74,7 +74,7 @@ KafkaConfigOption = Annotated[
 ]
 
 
-def open_bus(kafka: str | None, config: Path | None) -> "Bus":
+def open_bus(kafka: str | None, config: Path | None, is_prompt: bool = True) -> "Bus":
     if kafka is None:
         from metrotwin_services.bus.memory import MemoryBus
 
@@ -82,7 +82,7 @@ def open_bus(kafka: str | None, config: Path | None) -> "Bus":
     from metrotwin_services.bus.kafka.bus import KafkaBus
     from metrotwin_services.bus.kafka.settings import read_settings
 
-    return KafkaBus(read_settings(kafka, config))
+    return KafkaBus(read_settings(kafka, config), is_prompt)
 
 
 def open_lines(

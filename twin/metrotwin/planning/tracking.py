@@ -39,10 +39,6 @@ class Progress:
         return self.trip.stations.index(self.state.station) if self.state else 0
 
     @property
-    def is_running(self) -> bool:
-        return self.leg > 0 and self.state is not None and self.state.phase != "dwell"
-
-    @property
     def arrival_s(self) -> int | None:
         """Before that leg, made or expected. As in the twin, an ATO that is early is on time."""
         if not (self.state and self.leg):

@@ -64,10 +64,8 @@ def curve_point(summary: Summary, trade_off: str) -> dict[str, float]:
 
 def robustness(days: Sequence[tuple[Summary, Summary]]) -> Summary:
     """Each day is the run of the input and the run of the plan, with the same passengers."""
-    percents = [
-        saving_of(*(Energy(**run["energy_kwh"]) for run in day), Tariff())["percent"]
-        for day in days
-    ]
+    energies = [[Energy(**run["energy_kwh"]) for run in day] for day in days]
+    percents = [saving_of(given, planned, Tariff())["percent"] for given, planned in energies]
 
     def mean_punctuality(runs: Sequence[Summary]) -> dict[str, float]:
         keys = ("mean_delay_s", "mean_trip_s")

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from metrotwin.model.messages import Message, Topic
 from metrotwin_services.bus.kafka.link import Link
 from metrotwin_services.bus.kafka.plans import PlanReader
-from metrotwin_services.bus.kafka.records import Decoder
+from metrotwin_services.bus.kafka.records import PROMPT_FETCH_S, UNHURRIED_FETCH_S, Decoder
 from metrotwin_services.bus.kafka.settings import KafkaSettings
 from metrotwin_services.bus.kafka.subscription import KafkaSubscription
 from metrotwin_services.bus.kafka.writer import Writer
@@ -14,7 +14,9 @@ from metrotwin_services.metrics import PUBLISHED
 
 
 class KafkaBus:
-    def __init__(self, settings: KafkaSettings):
+    def __init__(self, settings: KafkaSettings, is_prompt: bool = True):
+        """A prompt bus fetches often, which costs processor time even while nothing comes."""
+        self._fetch_every_s = PROMPT_FETCH_S if is_prompt else UNHURRIED_FETCH_S
         self._link = Link(settings)
         self._writer = Writer(self._link)
         self._decoder = Decoder(self.publish)
@@ -33,8 +35,9 @@ class KafkaBus:
         inbox = MemorySubscription(self._inboxes, topics, group)
         if Topic.PLANS in topics and self._plan_reader is None:
             self._plan_reader = PlanReader(self._link, self._decoder, self._inboxes.deliver)
-        self._subscriptions.append(KafkaSubscription(self._link, self._decoder, inbox))
-        return self._subscriptions[-1]
+        subscription = KafkaSubscription(self._link, self._decoder, inbox, self._fetch_every_s)
+        self._subscriptions.append(subscription)
+        return subscription
 
     def wait_for_groups(self) -> None:
         """They may be on any machine, or down, so nobody waits for them."""

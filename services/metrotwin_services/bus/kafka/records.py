@@ -16,6 +16,9 @@ from metrotwin_services.bus.dead_letters import dead_letter
 from metrotwin_services.bus.kafka.topics import MAX_MESSAGE_BYTES
 
 POLL_MS = 200
+PROMPT_FETCH_S = 0.03
+UNHURRIED_FETCH_S = 0.2
+"""For a reader that nobody waits for."""
 CONSUMER_CONFIG: dict[str, Any] = {
     "enable_auto_commit": False,
     "auto_offset_reset": "earliest",
@@ -31,7 +34,7 @@ class PacedConsumer(KafkaConsumer):
     Otherwise a busy topic, or a broker that answers an empty fetch at once, takes a whole core.
     """
 
-    fetch_every_s = 0.05
+    fetch_every_s = PROMPT_FETCH_S
     _fetch_due_s = 0.0
 
     def _poll_once(self, timer: Timer, *arguments: Any, **options: Any) -> Any:

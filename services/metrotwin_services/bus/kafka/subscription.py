@@ -28,11 +28,13 @@ log = logging.getLogger(__name__)
 
 
 class KafkaSubscription:
-    def __init__(self, link: Link, decoder: Decoder, inbox: MemorySubscription):
+    def __init__(
+        self, link: Link, decoder: Decoder, inbox: MemorySubscription, fetch_every_s: float
+    ):
         """The inbox names the topics and the group, and gets the plans from elsewhere."""
         self._link, self._decoder, self._inbox, self._group = link, decoder, inbox, inbox.group
         self._topics = sorted(topic.value for topic in inbox.topics - {Topic.PLANS})
-        self._partition_count = 0
+        self._fetch_every_s, self._partition_count = fetch_every_s, 0
         self._held: frozenset[TopicPartition] = frozenset()
         self._joined = False
         # Next offsets, as far as they are read, polled, and handled. Each is replaced whole.
@@ -76,6 +78,7 @@ class KafkaSubscription:
     def _consume(self, epoch: int) -> None:
         config = {"group_id": self._group, **GROUP_CONFIG, **CONSUMER_CONFIG}
         consumer = self._link.open_client(PacedConsumer, **config)
+        consumer.fetch_every_s = self._fetch_every_s
         try:
             membership = self._join(consumer)
             reassigned = membership.reassigned
