@@ -15,7 +15,7 @@ from kafka import TopicPartition
 import metrotwin
 from metrotwin.model.clock import format_clock
 from metrotwin.model.messages import Topic
-from metrotwin.simulation.lockstep import optimizers
+from metrotwin.simulation.lockstep import optimizers, seconds_in_lockstep
 from metrotwin.simulation.run import run_of
 from metrotwin_services.bus.kafka.records import PacedConsumer
 from metrotwin_services.registry import LISTENERS
@@ -70,12 +70,9 @@ def warm_up(fleet):
 
 def in_lockstep(file, seed):
     line = open_line(metrotwin.read_scenario(file), seed)
-    listeners, answers = optimizers(line.plan), []
+    seconds = seconds_in_lockstep(line, optimizers(line.plan))
     for _ in range(SAVING_S):
-        published = [*answers, *line.step()]
-        answers = [answer for listener in listeners for answer in listener.handle(published)]
-        for answer in answers:
-            line.receive(answer)
+        next(seconds)
     return run_of(line.twin, line.shadow).summary
 
 

@@ -1,7 +1,7 @@
 """The twin and its optimizers in one thread: what they say in one second is heard in the next."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from metrotwin.model.errors import InputError
 from metrotwin.model.messages import Command, Listener, Message, Plan
@@ -44,6 +44,17 @@ def simulate(
     return run_of(twin)
 
 
+def seconds_in_lockstep(line: AdvisedLine, listeners: Sequence[Listener]) -> Iterator[None]:
+    """Each item simulates one more second, until the line has finished."""
+    answers: list[Message] = []
+    while not line.finished:
+        published = [*answers, *line.step()]
+        answers = [answer for listener in listeners for answer in listener.handle(published)]
+        for answer in answers:
+            line.receive(answer)
+        yield
+
+
 def run_in_lockstep(
     line: AdvisedLine,
     listeners: Sequence[Listener],
@@ -52,14 +63,11 @@ def run_in_lockstep(
 ) -> None:
     """Run the line to its end. Each command is given at its `time_s`."""
     waiting = deque(sorted(commands, key=lambda command: command.time_s))
-    answers: list[Message] = []
+    seconds = seconds_in_lockstep(line, listeners)
     while not line.finished:
         while waiting and waiting[0].time_s <= line.time_s:
             line.receive(waiting.popleft())
-        published = [*answers, *line.step()]
-        answers = [answer for listener in listeners for answer in listener.handle(published)]
-        for answer in answers:
-            line.receive(answer)
+        next(seconds)
         _report(line.twin, progress)
 
 

@@ -11,12 +11,17 @@ from itertools import pairwise
 from typing import Any
 
 from metrotwin.model.clock import MAX_TIME_S
-from metrotwin.model.messages import Message
 from metrotwin.model.scenario import Scenario
 from metrotwin.model.service import ListedTrip, Service
 from metrotwin.model.timetable import Trip
 from metrotwin.simulation.advised import AdvisedLine
-from metrotwin.simulation.lockstep import LOCKSTEP_RUN, Progress, optimizers, run_in_lockstep
+from metrotwin.simulation.lockstep import (
+    LOCKSTEP_RUN,
+    Progress,
+    optimizers,
+    run_in_lockstep,
+    seconds_in_lockstep,
+)
 from metrotwin.simulation.observed.calibration import Fit
 from metrotwin.simulation.observed.journey import Journey
 from metrotwin.simulation.observed.result import as_driven
@@ -30,16 +35,10 @@ class RunningPotential:
 
     def __init__(self, scenario: Scenario, journeys: Mapping[str, Journey], opens_s: int):
         self._line = _pair(scenario, _observed_dwells(journeys), opens_s)
-        self._advisers = optimizers(self._line.plan)
-        self._answers: list[Message] = []
+        self._seconds = seconds_in_lockstep(self._line, optimizers(self._line.plan))
 
     def step(self) -> None:
-        if self._line.finished:
-            return
-        published = [*self._answers, *self._line.step()]
-        self._answers = [answer for each in self._advisers for answer in each.handle(published)]
-        for answer in self._answers:
-            self._line.receive(answer)
+        next(self._seconds, None)
 
     @property
     def span_s(self) -> int:
