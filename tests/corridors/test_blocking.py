@@ -172,3 +172,11 @@ def test_the_command_lists_conflicts_and_draws_them(tmp_path):
     assert done.status == 1 and "conflict: down and up both need block B–C 1" in done.out
     report = (tmp_path / "out/report.html").read_text("utf-8")
     assert "Blocking times" in report and '"name":"Conflicts"' in report
+
+
+def test_too_many_blocks_are_refused():
+    every_minute = [{"first": "00:00", "before": "40:00", "every_s": 60}]
+    far = [{"id": "A", "position_m": 0}, {"id": "B", "position_m": 100_000}]
+    busy = service("up", "AB", "41:00", [4000], departures=every_minute)
+    with pytest.raises(metrotwin.InputError, match="past the limit of 1,000,000"):
+        metrotwin.simulate(corridor([busy], stations=far, fixed_blocks={"length_m": 200}))

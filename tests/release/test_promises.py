@@ -6,6 +6,7 @@ The files in `stored/` are as the release that made them wrote them. Never make 
 import json
 import subprocess
 import sys
+from importlib.metadata import version
 from pathlib import Path
 
 import pytest
@@ -64,3 +65,7 @@ def test_stored_messages_are_read_whole():
         stored, read = json.loads(line), decode(line).model_dump(mode="json")
         assert set(keys_of(stored)) <= set(keys_of(read))
     assert len(lines) == len({type(decode(line)) for line in lines}) <= len(MESSAGE_TYPES)
+
+
+def test_the_command_tells_its_version():
+    assert metrotwin_command("--version").out == f"metrotwin {version('metrotwin')}\n"

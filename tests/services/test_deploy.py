@@ -41,7 +41,7 @@ def test_every_service_is_there():
 @pytest.mark.parametrize("name", OURS)
 def test_each_command_parses_and_finds_the_broker(name, monkeypatch):
     for variable, value in OURS[name]["environment"].items():
-        monkeypatch.setenv(variable, value)
+        monkeypatch.setenv(variable, value or "")
     options = parsed(*shlex.split(OURS[name]["command"]))
     assert (options["name"], options["host"], options["port"]) == (name, "0.0.0.0", 8000)
     assert (

@@ -1,6 +1,7 @@
 """The list of commands, and the exit status: 0 done, 1 violations found, 2 bad input."""
 
 import sys
+from typing import Annotated
 
 import typer
 
@@ -12,7 +13,7 @@ from metrotwin_services.cli.exporting import export_app
 from metrotwin_services.cli.importing import import_app
 from metrotwin_services.cli.live import live
 from metrotwin_services.cli.outages import outages
-from metrotwin_services.cli.output import stderr
+from metrotwin_services.cli.output import stderr, stdout
 from metrotwin_services.cli.plan import plan
 from metrotwin_services.cli.powerflow import powerflow
 from metrotwin_services.cli.replay import replay
@@ -39,6 +40,22 @@ app.command()(powerflow)
 app.command()(outages)
 app.add_typer(import_app, name="import")
 app.add_typer(export_app, name="export")
+
+
+def _show_version(is_asked: bool) -> None:
+    if is_asked:
+        from importlib.metadata import version
+
+        stdout.print(f"metrotwin {version('metrotwin')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None: ...
 
 
 def main() -> None:

@@ -60,7 +60,7 @@ def limits_of(
         for before, after in pairwise(worked)
     ]
     dwells_s = [b - a for timed in trips for a, b in list(pairwise(timed.events_s))[1::2]]
-    limits = usual.model_dump()
+    limits = usual.model_dump(exclude={"opposing_headway_s", "departure_grid_s", "period_s"})
     spare_s = int(SPARE_DWELL_SHARE * median_low(dwells_s or [0]))
     limits["dwell_s"]["shorter"] = min(usual.dwell_s.shorter, spare_s)
     for key, what, usual_s, seen_s in (

@@ -12,8 +12,11 @@ from collections.abc import Iterator
 from itertools import groupby
 from typing import NamedTuple
 
+from metrotwin.model.errors import InputError
 from metrotwin.model.timetable import Timetable, Trip
 from metrotwin.planning.blocking.routes import Routes, Step, Timing
+
+MAX_USES = 1_000_000
 
 
 class Use(NamedTuple):
@@ -47,6 +50,10 @@ def queues(routes: Routes, timetable: Timetable, repeated: bool = False) -> list
     """One for each track of each block. `repeated` adds later periods to a timetable of one."""
     uses: dict[str, _Uses] = {"up": defaultdict(dict), "down": defaultdict(dict)}
     periods_s = _periods_s(timetable, routes.legs.scenario.limits.period_s if repeated else None)
+    count = len(periods_s) * sum(len(routes.of(trip)) for trip in timetable.trips)
+    if count > MAX_USES:
+        cause = f"trains take {count:,} blocks in all, which is past the limit of {MAX_USES:,}"
+        raise InputError(cause, place="line.fixed_blocks")
     for trip in timetable.trips:
         timing = routes.timing(trip)
         for step in routes.of(trip):
