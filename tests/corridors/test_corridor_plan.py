@@ -73,6 +73,7 @@ def test_the_bundled_cases_save_energy_without_conflict(name, tmp_path):
     done = metrotwin_command("plan", name, "--method", "corridor", "--out", tmp_path, "--json")
     assert done.json["saving"]["percent"] > 3 and done.json["signal_stops"] == 0
     assert done.json["punctuality"]["total_delay_s"] == 0
+    assert done.json["ladder_kwh"]["overlap"] == pytest.approx(0, abs=0.01)
     assert metrotwin_command("check", name, "--timetable", tmp_path / "timetable.csv").status == 0
     assert "Blocking times" in (tmp_path / "report.html").read_text("utf-8")
     scenario = metrotwin.read_scenario(name)

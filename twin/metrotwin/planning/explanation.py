@@ -14,6 +14,7 @@ from collections.abc import Callable, Iterator
 from statistics import fmean
 
 from metrotwin.driving.legs import Leg
+from metrotwin.driving.profile import Profile
 from metrotwin.model.base import SECONDS_PER_HOUR
 from metrotwin.model.energy import Energy
 from metrotwin.model.timetable import Timetable, Trip
@@ -41,15 +42,26 @@ def ladder_kwh(
     used_kwh = before.traction + before.auxiliary - reused_kwh
     overhead = before.net / used_kwh if used_kwh > 0 else 1.0
 
-    def run_kwh(leg: Leg, run_s: int, style: Style) -> float:
-        profile = leg.profile(run_s, style)
+    def cost_kwh(profile: Profile) -> float:
         return overhead * (profile.traction_kwh - reuse * profile.regenerated_kwh)
+
+    def run_kwh(leg: Leg, run_s: int, style: Style) -> float:
+        return cost_kwh(leg.profile(run_s, style))
+
+    def passing_kwh(trip: Trip) -> float:
+        """What it costs to keep to passing times and windows, which move time within a run."""
+        return sum(
+            cost_kwh(bounds.legs.as_timed(trip, k)) - run_kwh(leg, trip.run_s(k), trip.style(k))
+            for k, leg in enumerate(bounds.legs.of(trip))
+            if trip.passes or leg.passed
+        )
 
     rungs = dict.fromkeys(RUNGS, 0.0)
     for old in given.trips:
         new = planned.by_id[old.id]
         for rung, saved_kwh in _driving_rungs(bounds.legs.of(old), old, new, run_kwh):
             rungs[rung] += saved_kwh
+        rungs["reallocated_running_time"] += passing_kwh(old) - passing_kwh(new)
         shorter_h = (_trip_s(old) - _trip_s(new)) / SECONDS_PER_HOUR
         rungs["trip_time"] += overhead * shorter_h * bounds.scenario.trains[old.train].auxiliary_kw
     rungs["overlap"] = before.net - after.net - sum(rungs.values())

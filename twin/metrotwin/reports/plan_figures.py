@@ -40,10 +40,11 @@ def finding(summary: Summary) -> str:
     if refused := summary["plan"]["refused"]:
         return f"The input timetable is kept: {refused}."
     saving = summary["saving"]
+    boundary = "substations' DC busbars" if "substations" in summary else "trains"
     return (
         f"The plan {'saves' if saving['energy_kwh'] >= 0 else 'costs'} "
         f"{abs(saving['energy_kwh']):,.1f} kWh ({abs(saving['percent']):.1f}%) on an undisturbed "
-        "day, at the substations' DC busbars."
+        f"day, at the {boundary}."
     )
 
 
