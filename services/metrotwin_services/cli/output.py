@@ -30,6 +30,10 @@ def print_json(summary: Mapping[str, Any]) -> None:
     print(json.dumps(summary, indent=2))
 
 
+def print_written(folder: Path) -> None:
+    stdout.print(f"Wrote {folder / 'report.html'} and the files beside it.", soft_wrap=True)
+
+
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """The first column is a label; the others are figures, set to the right."""
     from rich import box

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from metrotwin.model.errors import InputError, blaming
-from metrotwin_services.cli.output import print_json, stdout
+from metrotwin_services.cli.output import print_json, print_written
 from metrotwin_services.cli.simulate import print_run
 
 if TYPE_CHECKING:
@@ -132,8 +132,7 @@ def sum_up(lines: "Sequence[AdvisedLine]", out: Path | None, as_json: bool) -> N
             folder = out if len(runs) == 1 else out / _folder_name(number, run.scenario.name)
             metrotwin.write_run(folder, run)
         if out and not as_json:
-            report = folder / "report.html"
-            stdout.print(f"Wrote {report} and the files beside it.", soft_wrap=True)
+            print_written(folder)
     if as_json:
         summaries = [run.summary for run in runs]
         print_json(summaries[0] if len(runs) == 1 else {"lines": summaries})

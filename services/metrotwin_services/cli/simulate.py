@@ -12,6 +12,7 @@ from metrotwin_services.cli.output import (
     TimetableOption,
     print_json,
     print_table,
+    print_written,
     progress,
     stdout,
 )
@@ -56,7 +57,7 @@ def simulate(
         return print_json(run.summary)
     print_run(run.summary)
     if out:
-        stdout.print(f"Wrote {out / 'report.html'} and the files beside it.", soft_wrap=True)
+        print_written(out)
 
 
 def print_run(summary: dict[str, Any]) -> None:

@@ -11,6 +11,7 @@ from metrotwin_services.cli.output import (
     ScenarioArgument,
     print_json,
     print_table,
+    print_written,
     progress,
     stdout,
 )
@@ -50,7 +51,7 @@ def storage(
         return print_json(result.summary)
     _print_plan(result.summary)
     if out:
-        stdout.print(f"Wrote {out / 'report.html'} and the files beside it.", soft_wrap=True)
+        print_written(out)
     else:
         stdout.print("Add --out DIR to keep the profiles and a report.")
 
