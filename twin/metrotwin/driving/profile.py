@@ -15,9 +15,10 @@ from metrotwin.driving.work import Log, Seconds, log_of, seconds_of
 from metrotwin.model.base import SECONDS_PER_HOUR
 from metrotwin.model.errors import InputError
 
-__all__ = ["ON_TIME_S", "Profile", "Seconds"]
+__all__ = ["IDLE_KW", "ON_TIME_S", "Profile", "Seconds"]
 
 ON_TIME_S = 0.1
+IDLE_KW = 2.0  # a coasting profile carries rounding noise, not exact zeros
 SERVICE_BRAKING_SHARE = 0.8
 MIN_SERVICE_DECELERATION_MS2 = 0.05
 # Where a train that starts from rest is after each of its first few cell times.

@@ -4,23 +4,21 @@ import math
 from typing import Literal
 
 from metrotwin.driving.legs import Leg
-from metrotwin.driving.profile import Profile
+from metrotwin.driving.profile import IDLE_KW, Profile
 from metrotwin.model.train import Style
 
 _STEADY_MS2 = 0.03
 _BRAKING_MS2 = 0.35
-_IDLE_KW = 2.0  # a coasting profile carries rounding noise, not exact zeros
 
 
 class Motion:
     """Follows a profile to `stop_m`: the platform, or short of it at a signal."""
 
-    def __init__(self, leg: Leg, run_s: int, style: Style, profile: Profile | None = None):
-        """`profile` replaces the leg's plain run, for one through timed passes."""
+    def __init__(self, leg: Leg, profile: Profile, style: Style):
         self._leg, self._style = leg, style
         self._sign = 1 if leg.end_m > leg.start_m else -1
         self.stop_m = leg.end_m
-        self._follow(profile or leg.profile(run_s, style))
+        self._follow(profile)
 
     def _follow(self, profile: Profile, second: int = 0) -> None:
         self._profile, self._second = profile, second
@@ -57,9 +55,9 @@ class Motion:
         if not self.remaining_s:
             return "signal"
         gain_ms = self._speeds_ms[self._second + 1] - self.speed_ms
-        if self.traction_kw > self.regenerated_kw + _IDLE_KW:
+        if self.traction_kw > self.regenerated_kw + IDLE_KW:
             return "power" if gain_ms > _STEADY_MS2 else "hold"
-        return "brake" if self.regenerated_kw > _IDLE_KW or gain_ms < -_BRAKING_MS2 else "coast"
+        return "brake" if self.regenerated_kw > IDLE_KW or gain_ms < -_BRAKING_MS2 else "coast"
 
     def committed_m(self) -> float:
         """The nearest point at which the train can still stop if it goes on for this second."""

@@ -174,7 +174,7 @@ class Train:
         run_s = order.run_s + overrun_s(disturbance, self._railway.seed, self.trip, leg)
         legs = self._railway.bounds.legs
         profile = legs.profile(self.trip, leg, order.departure_s, run_s, order.style)
-        motion = self._motion = Motion(self._legs[leg], run_s, order.style, profile)
+        motion = self._motion = Motion(self._legs[leg], profile, order.style)
         ordered_s = order.departure_s + order.run_s
         while not motion.has_arrived:
             self._obey_signals(motion, self._sign * self._legs[leg].end_m, ordered_s)

@@ -1,10 +1,9 @@
 """One on-board store, a second at a time. Powers are at the DC link, and positive into it."""
 
+from metrotwin.driving.profile import IDLE_KW
 from metrotwin.model.base import SECONDS_PER_HOUR
 from metrotwin.model.messages import StorageTarget
 from metrotwin.model.storage import OnBoardStorage
-
-_IDLE_KW = 2.0  # a coasting profile carries rounding noise, not exact zeros
 
 
 class Store:
@@ -25,7 +24,7 @@ class Store:
         if target and target.start_s <= time_s < target.end_s:
             wanted_kw = target.charge_kw[time_s - target.start_s]
         else:
-            wanted_kw = -own_kw if motors_kw > _IDLE_KW or own_kw < 0 else 0.0
+            wanted_kw = -own_kw if motors_kw > IDLE_KW or own_kw < 0 else 0.0
         if wanted_kw >= 0:
             self.asked_kw = min(wanted_kw, self._most_in_kw())
         else:

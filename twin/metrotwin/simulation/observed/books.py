@@ -51,7 +51,7 @@ class FollowedTrain:
         reached_s = self._time_s
         if self._driving is None or self._driving[0] != drive:
             leg = self._journey.pattern.legs[drive.leg]
-            self._driving = drive, Motion(leg, drive.run_s, "standard")
+            self._driving = drive, Motion(leg, leg.profile(drive.run_s), "standard")
             reached_s = drive.start_s
         motion = self._driving[1]
         for _ in range(time_s - reached_s):
